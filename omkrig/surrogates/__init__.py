@@ -1,0 +1,1 @@
+"""The public surrogate classes, their input checks and the model file."""
