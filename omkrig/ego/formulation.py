@@ -1,0 +1,155 @@
+"""What is optimized: the design variables, the objective and the constraints, in the user's names and units."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from omkrig._types import BoolArray, FloatArray
+
+_SLACK = 1e-6  # share of the box by which a point from outside, perhaps rounded, may miss a bound or linear constraint
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A named scalar or flat array with its bounds. Bounds of no dimension leave the size to the first result."""
+
+    name: str
+    lower: FloatArray  # -inf where absent
+    upper: FloatArray  # inf where absent
+    scale: FloatArray  # positive; a violation is multiplied by it before it is held against the tolerance
+    units: str | None = None
+    indices: tuple[int, ...] | None = None  # flat positions, if this is part of a larger array
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        lower: Any = None,
+        upper: Any = None,
+        *,
+        size: int | None = None,
+        scale: Any = 1.0,
+        units: str | None = None,
+        indices: Sequence[int] | None = None,
+    ) -> Self:
+        """Broadcast the bounds to `size`. None, infinity and 1e30 or more all stand for no bound."""
+        parts = _bound(name, lower, -np.inf), _bound(name, upper, np.inf), np.abs(np.asarray(scale, dtype=float))
+        shape = np.broadcast_shapes(*(part.shape for part in parts)) if size is None else (size,)
+        low, high, factor = (np.array(np.broadcast_to(part, shape)) for part in parts)
+        if (low > high).any() or np.isposinf(low).any() or np.isneginf(high).any():
+            raise ValueError(f"No value of {name!r} lies between its lower bound {low} and its upper bound {high}.")
+        return cls(name, low, high, factor, units, None if indices is None else tuple(map(int, indices)))
+
+    @property
+    def size(self) -> int:
+        return self.lower.size
+
+    @property
+    def labels(self) -> list[str]:
+        if self.indices is None and self.size == 1:
+            return [self.name]
+        return [f"{self.name}[{index}]" for index in self.indices or range(self.size)]
+
+    def sized(self, size: int) -> Self:
+        """This quantity with `size` elements, if its bounds allow that."""
+        if self.lower.ndim and size != self.size:
+            raise ValueError(f"{self.name!r} has {size} values where {self.size} are expected.")
+        lower, upper, scale = (np.broadcast_to(part, size) for part in (self.lower, self.upper, self.scale))
+        return replace(self, lower=lower, upper=upper, scale=scale)
+
+
+@dataclass(frozen=True)
+class Linear:
+    """Constraints on the l values `matrix @ x + offset`, which are known without running the model."""
+
+    quantities: tuple[Quantity, ...]
+    matrix: FloatArray  # (l, d)
+    offset: FloatArray  # (l,)
+
+    def __call__(self, x: FloatArray) -> FloatArray:
+        return x @ self.matrix.T + self.offset
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """A bounded problem with one objective. `parameters` holds a digest of each model input that stays fixed."""
+
+    variables: tuple[Quantity, ...]
+    objective: Quantity
+    constraints: tuple[Quantity, ...] = ()
+    linear: Linear | None = None
+    maximize: bool = False
+    parameters: Mapping[str, list[float]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for label, bounds in zip(labels_of(self.variables), self.bounds, strict=True):
+            if not np.isfinite(bounds).all():
+                raise ValueError(
+                    f"Design variable {label!r} is unbounded: its bounds are {bounds.tolist()}. "
+                    "A global search needs a finite lower and upper bound on every element."
+                )
+        if not np.diff(self.bounds).any():
+            raise ValueError("There is nothing to optimize: no design variable has a lower bound below its upper one.")
+
+    @property
+    def bounds(self) -> FloatArray:
+        return bounds_of(self.variables)
+
+    @property
+    def sign(self) -> float:
+        """The factor that turns the objective into one to minimize."""
+        return -1.0 if self.maximize else 1.0
+
+    def sized(self, constraints: Sequence[FloatArray]) -> Self:
+        """This problem with the sizes of the given constraint values; an error if it has others."""
+        if len(constraints) != len(self.constraints):
+            raise ValueError(f"Got {len(constraints)} constraints where {len(self.constraints)} are declared.")
+        pairs = zip(self.constraints, constraints, strict=True)
+        return replace(self, constraints=tuple(quantity.sized(len(values)) for quantity, values in pairs))
+
+    def admits(self, x: FloatArray) -> BoolArray:
+        """Whether each row of `x` (n, d) meets the bounds and the linear constraints."""
+        width = np.diff(self.bounds)[:, 0]
+        inside = _within(x, self.bounds, _SLACK * width)
+        if self.linear is None:
+            return inside
+        reach = np.linalg.norm(self.linear.matrix * width, axis=1)
+        return inside & _within(self.linear(x), bounds_of(self.linear.quantities), _SLACK * reach)
+
+
+def labels_of(quantities: Sequence[Quantity]) -> tuple[str, ...]:
+    return tuple(label for quantity in quantities for label in quantity.labels)
+
+
+def units_of(quantities: Sequence[Quantity]) -> tuple[str | None, ...]:
+    return tuple(quantity.units for quantity in quantities for _ in range(quantity.size))
+
+
+def bounds_of(quantities: Sequence[Quantity]) -> FloatArray:
+    return np.column_stack([join([each.lower for each in quantities]), join([each.upper for each in quantities])])
+
+
+def join(parts: Sequence[FloatArray]) -> FloatArray:
+    """One flat array from any number of parts."""
+    return np.concatenate([np.empty(0), *parts], axis=None)
+
+
+def split(values: FloatArray, quantities: Sequence[Quantity]) -> tuple[FloatArray, ...]:
+    """The part of the flat `values` that belongs to each quantity."""
+    return tuple(np.split(values, np.cumsum([quantity.size for quantity in quantities], dtype=int))[:-1])
+
+
+def _within(values: FloatArray, bounds: FloatArray, slack: FloatArray) -> BoolArray:
+    margin = slack + 1e-14 * np.abs(values)
+    return np.all((values >= bounds[:, 0] - margin) & (values <= bounds[:, 1] + margin), axis=1)
+
+
+def _bound(name: str, given: Any, absent: float) -> FloatArray:
+    entries = np.asarray(given, dtype=object)
+    values = np.array([absent if entry is None else entry for entry in entries.flat], dtype=float)
+    if np.isnan(values).any():
+        raise ValueError(f"A bound of {name!r} is NaN. Give a number, or None for no bound.")
+    values = np.where(np.abs(values) >= 1e30, np.copysign(np.inf, values), values)
+    return values if entries.ndim else values.reshape(())

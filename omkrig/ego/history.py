@@ -1,0 +1,153 @@
+"""The runs of an optimization as arrays, with all that is needed to read them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from omkrig._types import BoolArray, FloatArray, IntArray
+from omkrig.ego.formulation import Formulation, bounds_of, join, labels_of, units_of
+from omkrig.ego.runs import EARLIER, Run
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class History:
+    """Every run in the order of finishing: n runs, d design elements, m modelled constraint elements.
+
+    Values are raw and in the user's units: never scaled, and never negated for maximizing.
+
+    Attributes
+    ----------
+    x : ndarray, shape (n, d)
+    objective : ndarray, shape (n,)
+        NaN for a failed run.
+    constraints : ndarray, shape (n, m)
+        NaN for a failed run. Linear constraints are not among them.
+    gradients : ndarray, shape (n, 1 + m, d), or None
+        Of the objective and then the constraints; NaN where missing, and None if no run has any.
+    violation : ndarray, shape (n,)
+        The largest excess over a constraint's bound, times that constraint's scale. NaN for a failed run, and
+        infinite for a point from elsewhere that breaks the bounds or the linear constraints.
+    messages : tuple of str
+        Why a run, or only its adjoint, failed; otherwise empty.
+    steps : tuple of str
+        Where each point came from: "initial", "fill" (space-filling, for want of results), "told" (not asked
+        for), "earlier" (from `initial_results`), or the kind of infill step.
+    ids : ndarray of int, shape (n,)
+        The number of each run in the journal.
+    seconds : ndarray, shape (n,)
+        Wall time of each run; zero if it is not known.
+    names, units : tuple, length d
+    bounds : ndarray, shape (d, 2)
+    objective_name, objective_units : str, str or None
+    maximize : bool
+    constraint_names, constraint_units : tuple, length m
+    constraint_bounds : ndarray, shape (m, 2)
+        Infinite where absent, and equal for an equality.
+    constraint_scales : ndarray, shape (m,)
+    constraint_tolerance : float
+    """
+
+    x: FloatArray
+    objective: FloatArray
+    constraints: FloatArray
+    gradients: FloatArray | None
+    violation: FloatArray = field(init=False)
+    messages: tuple[str, ...]
+    steps: tuple[str, ...]
+    ids: IntArray
+    seconds: FloatArray
+    names: tuple[str, ...]
+    units: tuple[str | None, ...]
+    bounds: FloatArray
+    objective_name: str
+    objective_units: str | None
+    maximize: bool
+    constraint_names: tuple[str, ...]
+    constraint_units: tuple[str | None, ...]
+    constraint_bounds: FloatArray
+    constraint_scales: FloatArray
+    constraint_tolerance: float
+    _admitted: BoolArray
+
+    def __post_init__(self) -> None:
+        lower, upper = self.constraint_bounds.T
+        excess = np.maximum(lower - self.constraints, self.constraints - upper) * self.constraint_scales
+        violation = np.where(self._admitted, excess.max(axis=1, initial=0.0), np.inf)
+        object.__setattr__(self, "violation", np.where(self.failed, np.nan, violation))
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False  # a callback is handed the arrays that the next plan is made from
+
+    @classmethod
+    def _of(cls, formulation: Formulation, runs: Sequence[Run], tolerance: float) -> Self:
+        constraints, bounds = formulation.constraints, formulation.bounds
+        x = np.array([run.proposal.x for run in runs]).reshape(len(runs), len(bounds))
+        values = np.full((len(runs), 1 + sum(each.size for each in constraints)), np.nan)
+        has_gradients = any(run.outcome.gradients is not None for run in runs)
+        gradients = np.full((*values.shape, len(bounds)), np.nan) if has_gradients else None
+        for row, run in enumerate(runs):
+            values[row] = run.outcome.values
+            if gradients is not None and run.outcome.gradients is not None:
+                gradients[row] = run.outcome.gradients
+        return cls(
+            x=x,
+            objective=values[:, 0],
+            constraints=values[:, 1:],
+            gradients=gradients,
+            messages=tuple(run.outcome.message for run in runs),
+            steps=tuple(run.proposal.step for run in runs),
+            ids=np.array([run.proposal.id for run in runs], dtype=np.int64),
+            seconds=np.array([run.outcome.seconds for run in runs]),
+            names=labels_of(formulation.variables),
+            units=units_of(formulation.variables),
+            bounds=bounds,
+            objective_name=formulation.objective.labels[0],
+            objective_units=formulation.objective.units,
+            maximize=formulation.maximize,
+            constraint_names=labels_of(constraints),
+            constraint_units=units_of(constraints),
+            constraint_bounds=bounds_of(constraints),
+            constraint_scales=join([each.scale for each in constraints]),
+            constraint_tolerance=tolerance,
+            _admitted=formulation.admits(x),
+        )
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __repr__(self) -> str:
+        return f"<History of {len(self)} runs: {self.feasible.sum()} feasible, {self.failed.sum()} failed>"
+
+    @property
+    def evaluations(self) -> int:
+        """The number of runs that count against `max_evaluations`: all but the earlier results."""
+        return len(self) - self.steps.count(EARLIER)
+
+    @property
+    def failed(self) -> BoolArray:
+        """Whether each run failed, shape (n,)."""
+        return np.isnan(self.objective)
+
+    @property
+    def feasible(self) -> BoolArray:
+        """Whether each run succeeded and meets all constraints to within the tolerance, shape (n,)."""
+        return self.violation <= self.constraint_tolerance
+
+    @property
+    def best(self) -> int | None:
+        """Row of the best feasible run, else of the least violation; None if there is no result within the bounds."""
+        if self.feasible.any():
+            return int(np.argmin(self._cost))
+        return int(np.nanargmin(self.violation)) if np.isfinite(self.violation).any() else None
+
+    @property
+    def best_so_far(self) -> FloatArray:
+        """The best feasible objective up to each run, shape (n,); NaN before the first feasible one."""
+        least = np.minimum.accumulate(self._cost)
+        return np.where(np.isfinite(least), -least if self.maximize else least, np.nan)
+
+    @property
+    def _cost(self) -> FloatArray:
+        return np.where(self.feasible, -self.objective if self.maximize else self.objective, np.inf)

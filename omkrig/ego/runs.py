@@ -1,0 +1,112 @@
+"""One run of the model: what was asked for, and what came of it."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from openmdao.core.analysis_error import AnalysisError
+
+from omkrig._types import FloatArray
+from omkrig.ego.formulation import Formulation, join
+
+# Steps that the planner does not choose.
+INITIAL = "initial"  # the initial design
+FILL = "fill"  # a further space-filling point, while there are too few results to fit
+TOLD = "told"  # a run that was not asked for
+EARLIER = "earlier"  # a result from before this optimization, which its budget does not pay for
+UNPLANNED = (INITIAL, FILL, TOLD, EARLIER)
+
+# How an adjoint fails at one point: OpenMDAO's direct solver reports a singular matrix as a RuntimeError.
+_ADJOINT_FAILURES = (AnalysisError, RuntimeError, ArithmeticError, np.linalg.LinAlgError)
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A run to make. `id` is unique within an optimization and stays the same when the run is resumed."""
+
+    id: int
+    x: FloatArray  # (d,), in the user's units
+    step: str
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The raw results of a run. A failure has a NaN objective, no constraints and a message."""
+
+    objective: float
+    constraints: tuple[FloatArray, ...] = ()  # one flat array for each modelled constraint
+    gradients: FloatArray | None = None  # (1 + m, d); NaN where missing
+    message: str = ""  # why the run, or only its adjoint, failed
+    seconds: float = 0.0
+    error: Exception | None = None  # a fault met after the values were known, to raise once they are safe
+
+    @classmethod
+    def failure(cls, message: str) -> Self:
+        return cls(np.nan, message=message)
+
+    @classmethod
+    def of(cls, formulation: Formulation, objective: float, constraints: Sequence[FloatArray]) -> Self:
+        """A success if all the values are finite, else a failure that names the others."""
+        named = zip((formulation.objective, *formulation.constraints), (objective, *constraints), strict=True)
+        bad = [f"{each.name} = {np.squeeze(value)}" for each, value in named if not np.isfinite(value).all()]
+        if bad:
+            return cls.failure("Non-finite output: " + ", ".join(bad))
+        return cls(float(objective), tuple(constraints))
+
+    @property
+    def failed(self) -> bool:
+        return bool(np.isnan(self.objective))
+
+    @property
+    def values(self) -> FloatArray:
+        """The objective and then every constraint element."""
+        return join([np.array(self.objective), *self.constraints])
+
+    def with_gradients(self, gradients: FloatArray) -> Self:
+        """Add `gradients` (1 + m, d). A row with an entry that is not finite is missing as a whole."""
+        usable = np.isfinite(gradients).all(axis=1, keepdims=True)
+        if self.failed or not usable.any():
+            return self
+        return replace(self, gradients=np.where(usable, gradients, np.nan))
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished run."""
+
+    proposal: Proposal
+    outcome: Outcome
+
+
+Evaluate = Callable[[Proposal], Outcome]
+
+
+def attempt(run: Callable[[], Outcome]) -> Outcome:
+    """Time `run`, and turn an AnalysisError into a failure."""
+    start = time.perf_counter()
+    try:
+        outcome = run()
+    except AnalysisError as error:
+        outcome = Outcome.failure(describe(error))
+    return replace(outcome, seconds=time.perf_counter() - start)
+
+
+def differentiate(outcome: Outcome, totals: Callable[[], FloatArray]) -> Outcome:
+    """Add the gradients from `totals` to a success. Whatever goes wrong, the values are kept."""
+    if outcome.failed:
+        return outcome
+    start = time.perf_counter()
+    try:
+        outcome = outcome.with_gradients(totals())
+        if outcome.gradients is None:
+            outcome = replace(outcome, message="No gradients: they are not finite")
+    except Exception as error:
+        is_fault = not isinstance(error, _ADJOINT_FAILURES) or isinstance(error, NotImplementedError)
+        outcome = replace(outcome, message=f"No gradients: {describe(error)}", error=error if is_fault else None)
+    return replace(outcome, seconds=outcome.seconds + time.perf_counter() - start)
+
+
+def describe(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"
