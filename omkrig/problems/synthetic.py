@@ -102,9 +102,9 @@ def forrester(x: Array) -> Array:
 
 
 def levy(x: Array) -> Array:
-    w = 1 + (x - 1) / 4
-    inner = ((w[:, :-1] - 1) ** 2 * (1 + 10 * sin(pi * w[:, :-1] + 1) ** 2)).sum(axis=1)
-    return sin(pi * w[:, 0]) ** 2 + inner + (w[:, -1] - 1) ** 2 * (1 + sin(2 * pi * w[:, -1]) ** 2)
+    u = (x - 1) / 4  # the usual w less one, so that the minimum is exactly zero
+    inner = (u[:, :-1] ** 2 * (1 + 10 * sin(pi * u[:, :-1] + 1) ** 2)).sum(axis=1)
+    return sin(pi * u[:, 0]) ** 2 + inner + u[:, -1] ** 2 * (1 + sin(2 * pi * u[:, -1]) ** 2)
 
 
 def ishigami(x: Array) -> Array:
@@ -200,6 +200,6 @@ RECIPES = {
     "styblinski_tang": Recipe(styblinski_tang, [(-5, 5)], [-2.903534028], default_dimension=4),
     "sum_of_squares": Recipe(sum_of_squares, [(-10, 10)], [0], default_dimension=10),
     "tilted_branin": Recipe(tilted_branin, [(-5, 10), (0, 15)], [-3.68928527, 13.62998773]),
-    "wavy": Recipe(wavy, [(0.2, 6)], [5.16]),
+    "wavy": Recipe(wavy, [(0.2, 6)], [5.16525451]),
     "zakharov": Recipe(zakharov, [(-5, 10)], [0], default_dimension=4),
 }
