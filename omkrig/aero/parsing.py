@@ -1,0 +1,184 @@
+"""Find the points among the lines of a coordinate file."""
+
+import codecs
+import logging
+import math
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from omkrig._types import FloatArray
+
+logger = logging.getLogger(__name__)
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PLAIN = str.maketrans(
+    dict.fromkeys("\u2212\u2013\u2010\u2011", "-") | dict.fromkeys("\ufeff\u200b\x1a\0") | dict.fromkeys("\"'()[]", " ")
+)
+_COMMENT = re.compile(r"#|!|//")
+_SEPARATOR = re.compile(r",*[\s;|][\s;|,]*")
+_NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?")
+_RUN_TOGETHER = re.compile(r"(?<=[0-9])(?=-[0-9]?\.[0-9])")  # fixed-width columns: 0.95000-0.01300
+_NO_VALUE = re.compile(r"\.{2,}|-{2,}")  # how printed tables mark a station that the other surface owns
+_NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE)
+
+
+class LineError(ValueError):
+    """What is wrong on one line; the reader adds the file's name."""
+
+    def __init__(self, line: "Line", problem: str) -> None:
+        super().__init__(f"line {line.number} ({line.text[:60]!r}): {problem}")
+
+
+@dataclass(frozen=True)
+class Line:
+    number: int  # from 1
+    text: str
+    values: tuple[float, ...]  # the numbers that it starts with
+    words: tuple[str, ...]  # the fields after them
+
+    @property
+    def is_valueless(self) -> bool:
+        return len(self.values) == len(self.words) == 1 and bool(_NO_VALUE.fullmatch(self.words[0]))
+
+    @property
+    def resembles_point(self) -> bool:
+        """Whether it could be a point with a slip of the pen, rather than a title or a remark."""
+        numeric = [bool(_NOT_FINITE.fullmatch(word) or re.search(r"[0-9]\.|\.[0-9]", word)) for word in self.words]
+        return len(self.values) + len(self.words) <= 3 and all(numeric) and bool(self.values or len(numeric) > 1)
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    points: FloatArray  # (n, 2), as in the file
+    lines: list[Line]  # of each point
+    counts: Line | None  # the header of the Lednicer layout
+
+
+def decode(data: bytes) -> str:
+    """Text in any Unicode encoding or code page; digits are the same in all code pages, so only a title can suffer."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, errors="replace")
+    if data.count(0) > len(data) / 3:  # wide characters with no mark: take the reading that gives most digits
+        wide = (data.decode(f"utf-{bits}-{end}", errors="replace") for bits in (16, 32) for end in ("le", "be"))
+        return max(wide, key=lambda text: len(re.findall("[0-9]{2}", text)))
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def split_line(number: int, text: str) -> Line:
+    content = _COMMENT.split(unicodedata.normalize("NFKC", text).translate(_PLAIN), maxsplit=1)[0]
+    fields = [field for field in _SEPARATOR.split(content.strip().strip(",")) if field]
+    if fields and _commas_separate(fields):
+        fields = [part for field in fields for part in field.split(",") if part]
+    fields = [part for field in fields for part in _RUN_TOGETHER.split(field)]
+    count = next((i for i, field in enumerate(fields) if not _NUMBER.fullmatch(field)), len(fields))
+    values = tuple(float(field.lower().replace("d", "e").replace(",", ".")) for field in fields[:count])
+    return Line(number, text.strip(), values, tuple(fields[count:]))
+
+
+def parse(text: str) -> Table:
+    lines = [split_line(number, line) for number, line in enumerate(re.split(r"\r\r?\n|[\r\n\x85\u2028]", text), 1)]
+    rows = _point_rows(lines)
+    counts = rows.pop(0) if _starts_with_counts(rows) else None
+    header = lines[: (counts or rows[0]).number - 1]
+    points = _two_columns(rows)
+    return Table(_title(header), points, rows, counts or next(filter(_is_counts, reversed(header)), None))
+
+
+def _commas_separate(fields: list[str]) -> bool:
+    """Whether commas part the numbers, as in "0.95,0.01", or are decimal marks, as in "0,95;0,01"."""
+    return len(fields) == 1 or "." in fields[0] or not re.match(r"[+-]?[.,]?[0-9]", fields[1])
+
+
+def _point_rows(lines: list[Line]) -> list[Line]:
+    """The lines from the first point to the last, less blanks, comments and labels."""
+    candidates = [line for line in lines if len(line.values) >= 2]
+    if len(candidates) < 4:
+        line = next((line for line in lines if line.values or line.words), lines[0])
+        raise LineError(
+            line, f"from here on only {len(candidates)} lines hold a point; expected a line of x y for each"
+        )
+    width = Counter(len(line.values) for line in candidates).most_common(1)[0][0]
+    candidates = [line for line in candidates if len(line.values) == width]
+    bare = [line for line in candidates if not line.words]
+    sure = bare if 2 * len(bare) > len(candidates) else candidates
+    start, stop = sure[0].number - 1, sure[-1].number
+
+    def belongs(line: Line) -> bool:  # a neighbour of the block that is, or was meant to be, a point
+        return len(line.values) == width or line.resembles_point
+
+    while start > 0 and belongs(lines[start - 1]) and not _is_heading(lines[start - 1], width):
+        start -= 1
+    while stop < len(lines) and belongs(lines[stop]):
+        stop += 1
+    return [line for line in lines[start:stop] if _is_point(line, width)]
+
+
+def _is_heading(line: Line, width: int) -> bool:
+    """Whether a line just above the points is a title or a count, such as "2412"."""
+    if len(line.values) == width:
+        return False
+    whole = all(value.is_integer() and value > 1 for value in line.values)
+    return bool(line.values) and whole and not line.words
+
+
+def _is_point(line: Line, width: int) -> bool:
+    if len(line.values) == width:
+        if not all(map(math.isfinite, line.values)):
+            raise LineError(line, "a number is too large")
+        return True
+    if line.is_valueless:
+        logger.info("line %d has no ordinate and is left out", line.number)
+        return False
+    if line.values or line.resembles_point or (line.words and re.match(r"[+-]?\.?[0-9]", line.words[0])):
+        raise LineError(line, f"expected {width} numbers, as on the other lines. Correct the line or start it with #")
+    return False
+
+
+def _is_counts(line: Line) -> bool:
+    return len(line.values) == 2 and not line.words and all(v.is_integer() and v >= 2 for v in line.values)
+
+
+def _starts_with_counts(rows: list[Line]) -> bool:
+    """Tell a header such as "61. 61." from a first point such as "100 2", which has its neighbour close by."""
+    if len(rows[0].values) != 2 or not all(value.is_integer() and value >= 2 for value in rows[0].values):
+        return False
+    x, y = np.array([row.values for row in rows[1:]]).T
+    return math.dist(rows[0].values, (x[0], y[0])) > 1.5 * np.hypot(np.diff(x), np.diff(y))[: len(x) // 3 + 1].max()
+
+
+def _two_columns(rows: list[Line]) -> FloatArray:
+    """x and y, without a column that numbers the rows or holds the constant third coordinate of a CAD export."""
+    table = np.array([row.values for row in rows])
+    if table.shape[1] > 2:
+        table = table[:, [len(set(column)) > 1 for column in table.T]]
+    if table.shape[1] > 2 and np.all(np.diff(table[:, 0]) == 1):
+        table = table[:, 1:]
+    if table.shape[1] != 2:
+        raise LineError(
+            rows[0],
+            f"the lines hold {len(rows[0].values)} numbers, and it is not clear which are x and y. Give one point "
+            "a line, and use either decimal points or a separator other than the comma",
+        )
+    return table
+
+
+def _title(header: list[Line]) -> str:
+    for line in header:
+        title = re.sub(r"^name\s*[,;:=\t]", "", line.text.lstrip("\ufeff#! "), flags=re.IGNORECASE).strip(' \t,;"')
+        if title:
+            return title
+    return ""
