@@ -1,0 +1,20 @@
+"""Error bars that hold, from leave-one-out errors."""
+
+import numpy as np
+
+from omkrig.core.model import HeldOut
+
+Z95 = 1.959963984540054
+
+
+def calibration(held_out: HeldOut, fitted: int) -> float:
+    """The factor on the deviation that makes a 95 % interval hold 95 % of new points.
+
+    `held_out` comes from the uncalibrated model, and `fitted` counts the hyperparameters tuned on the same data.
+    """
+    scores = np.abs(held_out.residuals / held_out.std)
+    scores = scores[np.isfinite(scores)]
+    n = len(scores)
+    if n < 3:
+        return 1.0
+    return max(0.5, float(np.quantile(scores, 0.95)) / Z95) * (1 + 2 * fitted / n)

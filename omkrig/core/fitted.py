@@ -1,0 +1,81 @@
+"""A fitted model of one output, in the user's units and in bounded memory."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from omkrig._types import FloatArray
+from omkrig.core.model import HeldOut, Method, Model, Prediction, Settings
+from omkrig.core.sample import Sample
+from omkrig.core.threads import threads_for
+
+_CHUNK = 1 << 17  # numbers in one temporary of a prediction
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A model with the sample that scales it."""
+
+    sample: Sample
+    model: Model
+
+    @classmethod
+    def train(cls, method: Method, sample: Sample, start: dict[str, Any] | None = None) -> Self:
+        """Fit, from the `record` of an earlier fit if there is one."""
+        with threads_for(_observed(sample)):
+            return cls(sample, method.fit(sample, None if start is None else Settings.from_record(start, sample)))
+
+    @classmethod
+    def restore(cls, method: Method, sample: Sample, record: dict[str, Any]) -> Self:
+        with threads_for(_observed(sample)):
+            return cls(sample, method.condition(sample, Settings.from_record(record, sample)))
+
+    def record(self) -> dict[str, Any]:
+        return self.model.settings.record(self.sample)
+
+    @cached_property
+    def _rows(self) -> int:
+        return max(32, _CHUNK // self.model.size)
+
+    def _chunks(self, x: FloatArray) -> Iterator[FloatArray]:
+        with threads_for(self.model.size):
+            for start in range(0, len(x), self._rows):
+                yield self.sample.scale(x[start : start + self._rows])
+
+    def mean(self, x: FloatArray) -> FloatArray:
+        sample = self.sample
+        if len(x) <= self._rows:
+            return self.model.mean(sample.scale(x)) * sample.y_scale + sample.y_offset
+        return np.concatenate([self.model.mean(part) for part in self._chunks(x)]) * sample.y_scale + sample.y_offset
+
+    def mean_gradient(self, x: FloatArray) -> FloatArray:
+        parts = [self.sample.scale(x)] if len(x) <= self._rows else self._chunks(x)
+        return np.concatenate([self.model.mean_gradient(part) for part in parts]) * self._slope
+
+    def predict(self, x: FloatArray, *, gradients: bool = False) -> Prediction:
+        sample = self.sample
+        if len(x) <= self._rows:
+            scaled = self.model.predict(sample.scale(x), gradients=gradients)
+        else:
+            parts = [self.model.predict(part, gradients=gradients) for part in self._chunks(x)]
+            scaled = Prediction(*map(np.concatenate, zip(*parts, strict=True)))
+        mean, std = scaled.mean * sample.y_scale + sample.y_offset, scaled.std * sample.y_scale
+        if not gradients:
+            return Prediction(mean, std)
+        return Prediction(mean, std, scaled.mean_gradient * self._slope, scaled.std_gradient * self._slope)
+
+    def leave_one_out(self) -> HeldOut:
+        with threads_for(self.model.size):
+            residuals, std = self.model.leave_one_out()
+        return HeldOut(residuals * self.sample.y_scale, std * self.sample.y_scale)
+
+    @cached_property
+    def _slope(self) -> FloatArray:
+        return self.sample.y_scale / self.sample.x_scale
+
+
+def _observed(sample: Sample) -> int:
+    return len(sample) + (0 if sample.gradients is None else sample.gradients.size)

@@ -1,0 +1,294 @@
+"""What all surrogates share: input checks, one model for each output, OpenMDAO's contract and the model file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from os import PathLike
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from openmdao.surrogate_models.surrogate_model import SurrogateModel
+
+from omkrig._types import FloatArray, IntArray
+from omkrig.core.fitted import Fitted
+from omkrig.core.model import Method
+from omkrig.core.sample import Sample, find_sites
+from omkrig.surrogates.archive import StrPath, write_archive
+from omkrig.surrogates.cache import TrainingCache
+from omkrig.surrogates.data import Labels, TrainingData, as_points, require_finite
+from omkrig.surrogates.options import as_json, row_nuggets
+from omkrig.surrogates.summary import summarize
+from omkrig.surrogates.validation import LeaveOneOut
+
+MODEL_FILE, MODEL_FILE_VERSION = "omkrig model file", 1
+MEMORY_LIMIT_GB = 4.0
+_SMOOTHING_NUGGET = 1e-12  # one below this is rounding, as is OpenMDAO's default
+
+
+class TooLarge(ValueError):
+    """A problem is past the memory limit."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    """The whole outcome of a training. It never changes, so copies of a surrogate share it."""
+
+    data: TrainingData
+    sites: IntArray  # (n,), the row of each fit's sample that stands for each training row
+    fits: tuple[Fitted, ...]
+    inputs: Labels
+    outputs: Labels
+    options: dict[str, Any]  # as they were at the time
+
+    def __deepcopy__(self, memo: object) -> "Trained":
+        return self
+
+
+class Surrogate(SurrogateModel):
+    """Base of every omkrig surrogate. A subclass declares its options and turns them into a fitting method."""
+
+    uses_gradients: ClassVar[bool] = False
+    uses_noise: ClassVar[bool] = False
+
+    def __init__(self, **options: Any) -> None:
+        self._trained: Trained | None = None
+        super().__init__()
+        for name in options.keys() - set(self.options):
+            raise TypeError(f"{type(self).__name__} has no option {name!r}. It has: {', '.join(sorted(self.options))}.")
+        self.options.update(options)
+
+    def _declare_options(self) -> None:
+        declare = self.options.declare
+        declare("eval_rmse", default=False, types=bool, desc="Whether `predict` returns the deviation too.")
+        declare("warm_start", default=False, types=bool, desc="Start each training from the last one's result.")
+        declare(
+            "training_cache",
+            default=None,
+            types=(str, PathLike),
+            allow_none=True,
+            desc="A file of hyperparameters, which spares the search when data and options are the same again.",
+        )
+        declare(
+            "memory_limit_gb",
+            default=MEMORY_LIMIT_GB,
+            types=Real,
+            lower=0,
+            desc="Data whose training would need more memory than this are refused at once.",
+        )
+
+    def _method(self, dimension: int, sites: IntArray | None = None) -> Method:
+        """The fitting method for the present options.
+
+        `sites` gives the sample's row for each training row. It is None for samples that the user did not supply,
+        as in optimization.
+        """
+        raise NotImplementedError
+
+    def _sites(self, data: TrainingData) -> IntArray:
+        """Repeated rows become one, unless a nugget lets them differ."""
+        sites = find_sites(data.x)
+        if sites.max() + 1 == len(sites):
+            return sites
+        smoothed = row_nuggets(self.options, len(sites)) > _SMOOTHING_NUGGET
+        data.require_single_valued(np.flatnonzero(~smoothed))
+        return np.unique(np.where(smoothed, len(sites) + np.arange(len(sites)), sites), return_inverse=True)[1]
+
+    def _sample(self, data: TrainingData, output: int, sites: IntArray) -> Sample:
+        return data.sample(output, sites)
+
+    def _require_memory(self, sites: int, dimension: int, outputs: int) -> None:
+        """Training holds up to four matrices, and each further output keeps one."""
+        needed, limit = 8e-9 * sites**2 * (3 + outputs), self.options["memory_limit_gb"]
+        if needed > limit:
+            raise TooLarge(
+                f"{sites} training points are too many: they need about {needed:.3g} GB of memory, over the limit of "
+                f"{limit:g} GB. Train on fewer points, or raise the option memory_limit_gb."
+            )
+
+    def train(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        *,
+        gradients: ArrayLike | None = None,
+        noise_variance: ArrayLike | None = None,
+        input_names: Sequence[str] | None = None,
+        output_names: Sequence[str] | None = None,
+        input_units: Sequence[str | None] | None = None,
+        output_units: Sequence[str | None] | None = None,
+    ) -> None:
+        """Fit the model. If that fails, an earlier fit stays in place.
+
+        Parameters
+        ----------
+        x : array_like, shape (n, d)
+            The training points.
+        y : array_like, shape (n,) or (n, k)
+            The values there. Each of the k outputs has its own hyperparameters.
+        gradients : array_like, shape (n, d) or (n, k, d), optional
+            For the gradient-enhanced surrogates; NaN where missing.
+        noise_variance : array_like, scalar or shaped like y, optional
+            For `StochasticKriging`.
+        input_names, output_names, input_units, output_units : sequence of str, optional
+            Labels for summaries, plots and the model file.
+        """
+        data = self._check(x, y, gradients, noise_variance)
+        inputs = Labels.of("input", data.x.shape[1], input_names, input_units)
+        outputs = Labels.of("output", data.y.shape[1], output_names, output_units)
+        path = self.options["training_cache"]
+        cache = TrainingCache(path, type(self).__name__, as_json(self.options), data) if path else None
+        records = cache.get() if cache else None
+        self._build(data, inputs, outputs, records)
+        if cache and records is None:
+            cache.put([fit.record() for fit in self._state.fits])
+
+    def _check(self, x: ArrayLike, y: ArrayLike, gradients: ArrayLike | None, noise: ArrayLike | None) -> TrainingData:
+        kind = type(self).__name__
+        if gradients is not None and not self.uses_gradients:
+            raise ValueError(f"{kind} cannot use gradients. Use GradientEnhancedKriging or WeightedGEK.")
+        if noise is not None and not self.uses_noise:
+            raise ValueError(f"{kind} cannot use noise_variance. Use StochasticKriging.")
+        return TrainingData.of(x, y, gradients, noise)
+
+    def _build(self, data: TrainingData, inputs: Labels, outputs: Labels, records: list[Any] | None) -> None:
+        """Train or, given the `records` of an earlier training on these data, restore it."""
+        dimension, count = data.x.shape[1], data.y.shape[1]
+        sites = self._sites(data)
+        if sites.max() == 0:
+            raise ValueError(f"All {len(sites)} rows of x are one point. Kriging needs at least 2 distinct points.")
+        self._require_memory(int(sites.max()) + 1, dimension, count)
+        method = self._method(dimension, sites)
+        samples = [self._sample(data, output, sites) for output in range(count)]
+        if records is None:
+            fits = [Fitted.train(method, *pair) for pair in zip(samples, self._starts(data), strict=True)]
+        else:
+            fits = [Fitted.restore(method, *pair) for pair in zip(samples, records, strict=True)]
+        self._trained = Trained(data, sites, tuple(fits), inputs, outputs, as_json(self.options))
+        self.trained = True
+
+    def _starts(self, data: TrainingData) -> Sequence[dict[str, Any] | None]:
+        last = self._trained
+        alike = last and (last.data.x.shape[1], len(last.fits)) == (data.x.shape[1], data.y.shape[1])
+        if last and alike and self.options["warm_start"]:
+            return [fit.record() for fit in last.fits]
+        return [None] * data.y.shape[1]
+
+    @property
+    def _state(self) -> Trained:
+        if self._trained is None:
+            raise RuntimeError(f"{type(self).__name__} has not been trained. Call train(x, y) first.")
+        return self._trained
+
+    def _points(self, x: ArrayLike) -> FloatArray:
+        points = as_points(x, self._state.data.x.shape[1])
+        require_finite("x", points)
+        return points
+
+    def _like_y(self, outputs: Sequence[FloatArray], axis: int = 1) -> FloatArray:
+        return outputs[0] if self._state.data.flat else np.stack(outputs, axis=axis)
+
+    def mean(self, x: ArrayLike) -> FloatArray:
+        """The prediction at points x (p, d): shape (p,) or (p, k), following y."""
+        points = self._points(x)
+        return self._like_y([fit.mean(points) for fit in self._state.fits])
+
+    def std(self, x: ArrayLike) -> FloatArray:
+        """The standard deviation of `mean`, with its shape. It includes the uncertainty of the trend."""
+        points = self._points(x)
+        return self._like_y([fit.predict(points).std for fit in self._state.fits])
+
+    def mean_gradient(self, x: ArrayLike) -> FloatArray:
+        """The gradient of `mean` in the user's units: shape (p, d) or (p, k, d)."""
+        points = self._points(x)
+        return self._like_y([fit.mean_gradient(points) for fit in self._state.fits])
+
+    def std_gradient(self, x: ArrayLike) -> FloatArray:
+        """The gradient of `std` in the user's units: shape (p, d) or (p, k, d)."""
+        points = self._points(x)
+        return self._like_y([fit.predict(points, gradients=True).std_gradient for fit in self._state.fits])
+
+    def predict(self, x: ArrayLike) -> FloatArray | tuple[FloatArray, FloatArray]:
+        """OpenMDAO's prediction at x (d,) or (p, d): the mean (p, k) or, with `eval_rmse`, mean and deviation.
+
+        NaN passes through, as a diverging solver expects of a component.
+        """
+        state = self._state
+        points, fits = as_points(x, state.data.x.shape[1]), state.fits
+        if self.options["eval_rmse"]:
+            means, stds, *_ = zip(*(fit.predict(points) for fit in fits), strict=True)
+            return np.column_stack(means), np.column_stack(stds)
+        return fits[0].mean(points)[:, None] if len(fits) == 1 else np.column_stack([f.mean(points) for f in fits])
+
+    def linearize(self, x: ArrayLike) -> FloatArray:
+        """OpenMDAO's Jacobian of the mean at one point x (d,): shape (k, d)."""
+        point = as_points(x, self._state.data.x.shape[1])
+        if len(point) != 1:
+            raise ValueError(f"linearize takes one point, but x has shape {point.shape}. Use mean_gradient.")
+        return np.concatenate([fit.mean_gradient(point) for fit in self._state.fits])
+
+    def loo(self) -> LeaveOneOut:
+        """Leave-one-out validation in closed form, at fixed hyperparameters. Repeated rows are left out together."""
+        state = self._state
+        means, stds = zip(*(self._held_out(output) for output in range(len(state.fits))), strict=True)
+        mean = self._like_y(means)
+        return LeaveOneOut(mean, self._like_y(stds), self.training_y - mean)
+
+    def _held_out(self, output: int) -> tuple[FloatArray, FloatArray]:
+        """Prediction and deviation for each training row."""
+        fit, sites = self._state.fits[output], self._state.sites
+        residuals, std = fit.leave_one_out()
+        return (fit.sample.y * fit.sample.y_scale + fit.sample.y_offset - residuals)[sites], std[sites]
+
+    def summary(self) -> str:
+        """A readable account of each output's trend, kernel, length scales, nugget and leave-one-out accuracy."""
+        state = self._state
+        nugget = float(np.max(state.options.get("nugget") or 0.0))
+        return summarize(type(self).__name__, state.data, state.fits, state.inputs, state.outputs, self.loo(), nugget)
+
+    def save(self, path: StrPath) -> None:
+        """Write the model to a file that `omkrig.load` reads: a versioned .npz of plain arrays and JSON."""
+        state = self._state
+        data = state.data
+        kind = next(cls for cls in type(self).__mro__ if cls.__module__.startswith("omkrig."))
+        header = {
+            "class": kind.__name__,
+            "options": state.options | {"eval_rmse": self.options["eval_rmse"]},
+            "inputs": vars(state.inputs),
+            "outputs": vars(state.outputs),
+            "models": [fit.record() for fit in state.fits],
+        }
+        arrays = {"x": data.x, "y": self.training_y, "gradients": data.gradients, "noise_variance": data.noise_variance}
+        write_archive(path, MODEL_FILE, MODEL_FILE_VERSION, header, {k: v for k, v in arrays.items() if v is not None})
+
+    @property
+    def training_x(self) -> FloatArray:
+        """The training points, shape (n, d)."""
+        return self._state.data.x
+
+    @property
+    def training_y(self) -> FloatArray:
+        """The training values, shape (n,) or (n, k)."""
+        data = self._state.data
+        return data.y[:, 0] if data.flat else data.y
+
+    @property
+    def length_scales(self) -> FloatArray:
+        """The length scales in the units of the inputs, shape (d,) or (k, d)."""
+        return self._like_y([np.array(fit.record()["length_scales"]) for fit in self._state.fits], axis=0)
+
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        return self._state.inputs.names
+
+    @property
+    def input_units(self) -> tuple[str | None, ...]:
+        return self._state.inputs.units
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        return self._state.outputs.names
+
+    @property
+    def output_units(self) -> tuple[str | None, ...]:
+        return self._state.outputs.units

@@ -1,0 +1,54 @@
+"""Reading a model file."""
+
+import omkrig
+from omkrig.surrogates.archive import StrPath, damaged, read_archive
+from omkrig.surrogates.base import MEMORY_LIMIT_GB, MODEL_FILE, MODEL_FILE_VERSION, Surrogate, TooLarge
+from omkrig.surrogates.data import Labels
+
+_CLASSES = (
+    "Kriging",
+    "BlindKriging",
+    "PolynomialChaosKriging",
+    "TrendedKriging",
+    "OptimizedTrendKriging",
+    "GradientEnhancedKriging",
+    "WeightedGEK",
+    "StochasticKriging",
+)
+_DATA_SHARE = 1 / 16  # of the memory limit; a model is far larger than its data
+
+
+def load(path: StrPath, *, memory_limit_gb: float = MEMORY_LIMIT_GB) -> Surrogate:
+    """Read a surrogate that `save` wrote. No code in the file is run.
+
+    Parameters
+    ----------
+    path : path
+    memory_limit_gb : float, default 4
+        A model that needs more memory than this is refused at once.
+
+    Returns
+    -------
+    Surrogate
+        Trained, and of the class that was saved.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, too large, or written in a newer format.
+    """
+    header, arrays = read_archive(path, MODEL_FILE, MODEL_FILE_VERSION, memory_limit_gb * 1e9 * _DATA_SHARE)
+    try:
+        if header["class"] not in _CLASSES:
+            raise ValueError(f"it names the unknown class {header['class']!r}")
+        options = {**header["options"], "training_cache": None, "memory_limit_gb": memory_limit_gb}
+        surrogate: Surrogate = getattr(omkrig, header["class"])(**options)
+        data = surrogate._check(arrays["x"], arrays["y"], arrays.get("gradients"), arrays.get("noise_variance"))
+        inputs = Labels.of("input", data.x.shape[1], **header["inputs"])
+        outputs = Labels.of("output", data.y.shape[1], **header["outputs"])
+        surrogate._build(data, inputs, outputs, list(header["models"]))
+    except TooLarge:
+        raise
+    except (ValueError, TypeError, LookupError, ArithmeticError) as error:
+        raise damaged(path, MODEL_FILE, error) from error
+    return surrogate

@@ -1,0 +1,117 @@
+"""Options that several surrogates declare, and their translation for the core."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from omkrig._types import FloatArray, IntArray
+from omkrig.core.kernels import KERNELS, PowerExponential
+from omkrig.core.sample import site_means
+from omkrig.core.universal import Universal
+from omkrig.surrogates.data import as_numbers
+
+Options = Any  # OpenMDAO's OptionsDictionary
+TREND_ORDERS = {"constant": 0, "linear": 1, "quadratic": 2}
+
+
+def declare_trend(options: Options, *also: str) -> None:
+    """`trend`: a name, an order, or one of `also`."""
+    names = [*TREND_ORDERS, *also]
+
+    def check(name: str, value: object) -> None:
+        is_order = isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 0
+        if not is_order and not (isinstance(value, str) and value in names):
+            raise ValueError(f"{name} must be one of {names} or a polynomial order such as 3, not {value!r}.")
+
+    options.declare("trend", default="constant", check_valid=check, desc=f"One of {names}, or a polynomial order.")
+
+
+def trend_order(trend: str | int) -> int:
+    return TREND_ORDERS[trend] if isinstance(trend, str) else int(trend)
+
+
+def declare_kernel(options: Options, *also: str, default: str = "gaussian") -> None:
+    """`kernel`, which may also be one of `also`, and the options for its hyperparameters."""
+    options.declare("kernel", default=default, values=[*KERNELS, *also], desc="The correlation function.")
+    options.declare(
+        "exponent",
+        default=None,
+        allow_none=True,
+        check_valid=_check_exponent,
+        desc="Of the power-exponential kernel, above 0 and at most 2. None estimates it.",
+    )
+    options.declare(
+        "length_scales",
+        default=None,
+        allow_none=True,
+        check_valid=_check_length_scales,
+        desc="Fixed length scales in the units of the inputs: one number, or one an input. None estimates them.",
+    )
+    options.declare(
+        "length_prior",
+        default=True,
+        types=bool,
+        desc="Steady the length scales with a weak prior. False gives plain maximum likelihood.",
+    )
+
+
+def declare_nugget(options: Options) -> None:
+    options.declare(
+        "nugget",
+        default=None,
+        allow_none=True,
+        check_valid=_check_nugget,
+        desc="Added to the diagonal of the correlation matrix, to smooth the data: one number, or one a training "
+        "point. The least nugget that keeps the matrix positive definite is always added.",
+    )
+
+
+def _check_exponent(name: str, value: object) -> None:
+    if value is not None and not (isinstance(value, Real) and 0 < float(value) <= 2):
+        raise ValueError(f"{name} must be above 0 and at most 2, or None to estimate it, not {value!r}.")
+
+
+def _check_length_scales(name: str, value: Any) -> None:
+    if value is not None and not np.all(((lengths := as_numbers(name, value)) > 0) & (lengths < np.inf)):
+        raise ValueError(f"{name} must be positive and finite, or None to estimate them, not {value!r}.")
+
+
+def _check_nugget(name: str, value: Any) -> None:
+    if value is not None and not np.all(((nugget := as_numbers(name, value)) >= 0) & (nugget < np.inf)):
+        raise ValueError(f"{name} must be finite and not negative, not {value!r}.")
+
+
+def _one_each(name: str, value: Any, count: int, things: str) -> FloatArray:
+    array = as_numbers(name, value).ravel()
+    if array.size not in (1, count):
+        raise ValueError(f"{name} has {array.size} entries for {count} {things}. Give one number, or one for each.")
+    return np.broadcast_to(array, count)
+
+
+def row_nuggets(options: Options, rows: int) -> FloatArray:
+    """The user's nugget for each training row; zero for a surrogate without that option."""
+    nugget = options["nugget"] if "nugget" in options else None  # noqa: SIM401  (not a dict)
+    return _one_each("nugget", 0.0 if nugget is None else nugget, rows, "training points")
+
+
+def universal(options: Options, dimension: int, sites: IntArray | None, *, order: int = 0) -> Universal:
+    """The plain method for the kernel and nugget options. See `Surrogate._method` for `sites`."""
+    if options["exponent"] is not None and options["kernel"] != PowerExponential.name:
+        raise ValueError(f"exponent applies to kernel={PowerExponential.name!r} only, not to {options['kernel']!r}.")
+    lengths = options["length_scales"]
+    nuggets = row_nuggets(options, 1 if sites is None else len(sites))
+    return Universal(
+        order=order,
+        kernel=options["kernel"],
+        exponent=None if options["exponent"] is None else float(options["exponent"]),
+        length_scales=None if lengths is None else _one_each("length_scales", lengths, dimension, "inputs"),
+        nugget=float(nuggets[0]) if sites is None or np.ptp(nuggets) == 0 else site_means(nuggets, sites),
+        prior=options["length_prior"],
+    )
+
+
+def as_json(options: Options) -> dict[str, Any]:
+    """The options that shape a model, as plain JSON. Paths and limits belong to a machine, and stay behind."""
+    local = ("training_cache", "memory_limit_gb")
+    return {name: np.asarray(value).tolist() for name, value in options.items() if name not in local}
