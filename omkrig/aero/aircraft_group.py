@@ -69,10 +69,9 @@ class _SizingLoop(om.Group):
     def setup(self) -> None:
         for name, part in (("box", WingBoxComp), ("cruise", CruiseComp), ("fuel", BreguetComp)):
             self.add_subsystem(name, part(self._aircraft), promotes=["*"])
-        self.nonlinear_solver = om.NonlinearBlockGS(
-            maxiter=200, atol=1e-9, rtol=1e-14, iprint=-1, err_on_non_converge=True
-        )
-        self.linear_solver = om.DirectSolver()
+        strict = {"maxiter": 500, "iprint": -1, "err_on_non_converge": True}
+        self.nonlinear_solver = om.NonlinearBlockGS(atol=1e-9, rtol=1e-14, **strict)
+        self.linear_solver = om.LinearBlockGS(atol=1e-300, rtol=1e-10, **strict)
 
     def guess_nonlinear(self, inputs: Any, outputs: Any, residuals: Any) -> None:
         """Start below the answer: the iteration then rises to the lightest aircraft, whatever point came before."""

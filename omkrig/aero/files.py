@@ -21,8 +21,8 @@ def read_airfoil(path: str | os.PathLike[str]) -> Airfoil:
     """Read a coordinate file in the Selig or Lednicer layout, at any scale and in any encoding.
 
     Titles, comments and trailing remarks are skipped, and a Lednicer file's points count for more than its header.
-    A lone surface that starts at y = 0 and keeps its sign is half of a symmetric section: it is mirrored, with a
-    logged warning.
+    A lone surface that runs aft from a nose at y = 0 and keeps its sign is half of a symmetric section: it is
+    mirrored, with a logged warning.
 
     Parameters
     ----------
@@ -67,7 +67,8 @@ def write_airfoil(
     airfoil = section if isinstance(section, Airfoil) else Airfoil.sample(section)
     title = " ".join(airfoil.name.split()) or "airfoil"
     as_read = split_line(1, title)
-    lines = [f"# {title}" if len(as_read.values) > 1 or as_read.resembles_point else title]
+    is_numeric = as_read.values or as_read.resembles_point or np.isfinite(as_read.last_decimal)
+    lines = [f"# {title}" if is_numeric else title]
     if layout == "selig":
         lines += _rows(airfoil.coordinates)
     else:
@@ -97,4 +98,9 @@ def _mirror_image(table: Table) -> FloatArray:
     x, y = table.points.T
     if table.counts or y[x.argmin()] != 0 or y.min() < 0 < y.max():
         raise LineError(table.lines[-1], "the points end here, after one surface. Add the other surface")
+    if x[0] > x[-1] and not table.says_symmetric:  # just what is left of a Selig file that was cut short
+        raise LineError(
+            table.lines[-1],
+            "the points end here, after one surface. Add the other surface, or a first line '# symmetric' to mirror it",
+        )
     return np.column_stack([x, -y])

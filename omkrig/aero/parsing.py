@@ -28,7 +28,10 @@ _SEPARATOR = re.compile(r",*[\s;|][\s;|,]*")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?")
 _RUN_TOGETHER = re.compile(r"(?<=[0-9])(?=-[0-9]?\.[0-9])")  # fixed-width columns: 0.95000-0.01300
 _NO_VALUE = re.compile(r"\.{2,}|-{2,}")  # how printed tables mark a station that the other surface owns
-_NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE)
+_NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity|n/?a)", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#(?:DIV/0|VALUE|REF|NUM|NULL)!|#N/A|#NAME\?")  # not comments, for all their #
+_HALF = re.compile(r"\bsymmetric|upper surface only|\bhalf\b", re.IGNORECASE)
+_BRACKETED = re.compile(r"(?<=.)\([0-9]*[.,][0-9]+\)")
 
 
 class LineError(ValueError):
@@ -50,6 +53,12 @@ class Line:
         return len(self.values) == len(self.words) == 1 and bool(_NO_VALUE.fullmatch(self.words[0]))
 
     @property
+    def last_decimal(self) -> float:
+        """The number that ends the line after some words, if it has a fraction; otherwise NaN."""
+        word = self.words[-1] if self.words else ""
+        return _to_float(word) if _NUMBER.fullmatch(word) and not word.lstrip("+-").isdigit() else math.nan
+
+    @property
     def resembles_point(self) -> bool:
         """Whether it could be a point with a slip of the pen, rather than a title or a remark."""
         numeric = [bool(_NOT_FINITE.fullmatch(word) or re.search(r"[0-9]\.|\.[0-9]", word)) for word in self.words]
@@ -62,6 +71,7 @@ class Table:
     points: FloatArray  # (n, 2), as in the file
     lines: list[Line]  # of each point
     counts: Line | None  # the header of the Lednicer layout
+    says_symmetric: bool  # whether the header announces half a section
 
 
 def decode(data: bytes) -> str:
@@ -79,14 +89,14 @@ def decode(data: bytes) -> str:
 
 
 def split_line(number: int, text: str) -> Line:
-    content = _COMMENT.split(unicodedata.normalize("NFKC", text).translate(_PLAIN), maxsplit=1)[0]
+    content = _SPREADSHEET_ERROR.sub("nan", unicodedata.normalize("NFKC", text).translate(_PLAIN))
+    content = _COMMENT.split(content, maxsplit=1)[0]
     fields = [field for field in _SEPARATOR.split(content.strip().strip(",")) if field]
     if fields and _commas_separate(fields):
         fields = [part for field in fields for part in field.split(",") if part]
     fields = [part for field in fields for part in _RUN_TOGETHER.split(field)]
     count = next((i for i, field in enumerate(fields) if not _NUMBER.fullmatch(field)), len(fields))
-    values = tuple(float(field.lower().replace("d", "e").replace(",", ".")) for field in fields[:count])
-    return Line(number, text.strip(), values, tuple(fields[count:]))
+    return Line(number, text.strip(), tuple(map(_to_float, fields[:count])), tuple(fields[count:]))
 
 
 def parse(text: str) -> Table:
@@ -95,44 +105,49 @@ def parse(text: str) -> Table:
     counts = rows.pop(0) if _starts_with_counts(rows) else None
     header = lines[: (counts or rows[0]).number - 1]
     points = _two_columns(rows)
-    return Table(_title(header), points, rows, counts or next(filter(_is_counts, reversed(header)), None))
+    _check_brackets(rows, points)
+    if header and _names_y_first(header[-1]):
+        points = points[:, ::-1]
+    return Table(_title(header), points, rows, counts, any(_HALF.search(line.text) for line in header))
+
+
+def _to_float(field: str) -> float:
+    return float(field.lower().replace("d", "e").replace(",", "."))
 
 
 def _commas_separate(fields: list[str]) -> bool:
     """Whether commas part the numbers, as in "0.95,0.01", or are decimal marks, as in "0,95;0,01"."""
-    return len(fields) == 1 or "." in fields[0] or not re.match(r"[+-]?[.,]?[0-9]", fields[1])
+    return len(fields) == 1 or any("." in field for field in fields[:2]) or not re.match(r"[+-]?[.,]?[0-9]", fields[1])
 
 
 def _point_rows(lines: list[Line]) -> list[Line]:
     """The lines from the first point to the last, less blanks, comments and labels."""
     candidates = [line for line in lines if len(line.values) >= 2]
+    width = Counter(len(line.values) for line in candidates).most_common(1)[0][0] if candidates else 2
+    candidates = [line for line in candidates if len(line.values) == width]
     if len(candidates) < 4:
         line = next((line for line in lines if line.values or line.words), lines[0])
-        raise LineError(
-            line, f"from here on only {len(candidates)} lines hold a point; expected a line of x y for each"
-        )
-    width = Counter(len(line.values) for line in candidates).most_common(1)[0][0]
-    candidates = [line for line in candidates if len(line.values) == width]
+        raise LineError(line, f"{len(candidates)} points follow, too few for an airfoil. Give a line of x y for each")
     bare = [line for line in candidates if not line.words]
     sure = bare if 2 * len(bare) > len(candidates) else candidates
     start, stop = sure[0].number - 1, sure[-1].number
-
-    def belongs(line: Line) -> bool:  # a neighbour of the block that is, or was meant to be, a point
-        return len(line.values) == width or line.resembles_point
-
-    while start > 0 and belongs(lines[start - 1]) and not _is_heading(lines[start - 1], width):
+    chord = max(line.values[0] for line in sure[1:]) - min(line.values[0] for line in sure[1:])
+    while start > 0 and _continues(lines[start - 1], sure[0], chord):
         start -= 1
-    while stop < len(lines) and belongs(lines[stop]):
+    while stop < len(lines) and _continues(lines[stop], sure[-1], chord):
         stop += 1
     return [line for line in lines[start:stop] if _is_point(line, width)]
 
 
-def _is_heading(line: Line, width: int) -> bool:
-    """Whether a line just above the points is a title or a count, such as "2412"."""
-    if len(line.values) == width:
-        return False
-    whole = all(value.is_integer() and value > 1 for value in line.values)
-    return bool(line.values) and whole and not line.words
+def _continues(line: Line, end: Line, chord: float) -> bool:
+    """Whether a line beside the point at one `end` of the list is, or was meant to be, a point too."""
+    if len(line.values) == len(end.values) or line.is_valueless:
+        return True
+    if line.number < end.number and line.values and not line.words and all(v > 1 and v % 1 == 0 for v in line.values):
+        return False  # a count, or a title such as 2412
+    near_x = bool(line.values) and abs(line.values[0] - end.values[0]) < 0.05 * chord
+    near_y = abs(line.last_decimal - end.values[-1]) < 0.005 * chord
+    return line.resembles_point or (len(line.values) + len(line.words) <= 3 and (near_x or near_y))
 
 
 def _is_point(line: Line, width: int) -> bool:
@@ -143,21 +158,20 @@ def _is_point(line: Line, width: int) -> bool:
     if line.is_valueless:
         logger.info("line %d has no ordinate and is left out", line.number)
         return False
-    if line.values or line.resembles_point or (line.words and re.match(r"[+-]?\.?[0-9]", line.words[0])):
+    starts_like_number = line.values or (line.words and re.match(r"[+-]?\.?[0-9]", line.words[0]))
+    if starts_like_number or line.resembles_point or not math.isnan(line.last_decimal):
         raise LineError(line, f"expected {width} numbers, as on the other lines. Correct the line or start it with #")
     return False
 
 
-def _is_counts(line: Line) -> bool:
-    return len(line.values) == 2 and not line.words and all(v.is_integer() and v >= 2 for v in line.values)
-
-
 def _starts_with_counts(rows: list[Line]) -> bool:
-    """Tell a header such as "61. 61." from a first point such as "100 2", which has its neighbour close by."""
-    if len(rows[0].values) != 2 or not all(value.is_integer() and value >= 2 for value in rows[0].values):
+    """Tell a header such as "61. 61." from a first point such as "100 2", which lies at an edge, beside the next."""
+    first, second = rows[0].values, rows[1].values
+    if len(first) != 2 or not all(value.is_integer() and value >= 2 for value in first):
         return False
-    x, y = np.array([row.values for row in rows[1:]]).T
-    return math.dist(rows[0].values, (x[0], y[0])) > 1.5 * np.hypot(np.diff(x), np.diff(y))[: len(x) // 3 + 1].max()
+    nose, tail = min(row.values[0] for row in rows[1:]), max(row.values[0] for row in rows[1:])
+    at_edge = first[0] <= nose or first[0] >= tail - 0.02 * (tail - nose)
+    return not (at_edge and math.dist(first, second) < 0.25 * (tail - nose))
 
 
 def _two_columns(rows: list[Line]) -> FloatArray:
@@ -174,6 +188,17 @@ def _two_columns(rows: list[Line]) -> FloatArray:
             "a line, and use either decimal points or a separator other than the comma",
         )
     return table
+
+
+def _check_brackets(rows: list[Line], points: FloatArray) -> None:
+    """Printed tables bracket a doubtful value and spreadsheets a negative one; minus signs elsewhere tell which."""
+    bracketed = next((row for row in rows if not row.words and _BRACKETED.search(row.text.partition("#")[0])), None)
+    if bracketed and points.min() >= 0:
+        raise LineError(bracketed, "a number in brackets may or may not be negative. Write it with its sign instead")
+
+
+def _names_y_first(heading: Line) -> bool:
+    return bool(re.fullmatch(r"[yz](/c)?( \w+)? x(/c)?( \w+)?", " ".join(heading.words), re.IGNORECASE))
 
 
 def _title(header: list[Line]) -> str:
