@@ -18,6 +18,10 @@ from omkrig.core.training import Optimum, Search, typical_lengths
 U = dict(restarts=1, small=150, coarse=250)
 
 
+class TooFewRows(ValueError):
+    """The data cannot determine the trend."""
+
+
 @dataclass(frozen=True, eq=False)
 class Universal:
     """Kriging with a full polynomial trend. Other methods are put together from its steps."""
@@ -45,7 +49,7 @@ class Universal:
         observations = self.observe(sample)
         terms, rows = total_order_size(sample.dimension, self.order), len(observations.y)
         if terms > rows:
-            raise ValueError(
+            raise TooFewRows(
                 f"A trend of order {self.order} in {sample.dimension} inputs has {terms} terms, but there are only "
                 f"{rows} distinct training rows. Lower the trend or add training points."
             )

@@ -1,0 +1,46 @@
+"""Which of the evidence a surrogate sees. This bounds the cost of a round, however many points there are."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from omkrig._types import FloatArray, IntArray
+from omkrig.ego.planning.evidence import Evidence
+from omkrig.ego.planning.tuning import P
+
+MOST_VALUES = 600
+
+
+def spread_subset(evidence: Evidence, best: int) -> Evidence:
+    """For the whole region: the best point, and then always the one farthest from those taken."""
+    count, dimension = evidence.x.shape
+    values = min(count, MOST_VALUES)
+    sloped = 0 if evidence.gradients is None else min(count, max(4, int(P["gcap"] - values) // dimension))
+    if values == count and sloped in (0, count):
+        return evidence
+    rows, gaps = [best], np.full(count, np.inf)
+    while len(rows) < values:
+        gaps = np.minimum(gaps, np.square(evidence.x - evidence.x[rows[-1]]).sum(axis=1))
+        rows.append(int(gaps.argmax()))
+    return _take(evidence, np.array(rows), sloped)
+
+
+def nearest_subset(evidence: Evidence, centre: FloatArray, widths: FloatArray) -> Evidence:
+    """For a trust region: the points nearest to its centre, so that the model's precision follows the region down."""
+    dimension = len(centre)
+    if evidence.gradients is None:
+        values = min(int(P["nloc0"] + P["nloc"] * dimension), MOST_VALUES // 2)
+    else:
+        values = int(np.clip(P["lcap"] // dimension, 10, P["lpts"]))
+    distances = np.square((evidence.x - centre) / widths).sum(axis=1)
+    return _take(evidence, np.argsort(distances, kind="stable")[:values], values)
+
+
+def _take(evidence: Evidence, rows: IntArray, sloped: int) -> Evidence:
+    """Those rows, of which the first `sloped` keep their gradients."""
+    gradients, noise = evidence.gradients, evidence.noise_variance
+    if gradients is not None:
+        gradients = gradients[rows]
+        gradients[sloped:] = np.nan
+    noise = None if noise is None else noise[rows]
+    return replace(evidence, x=evidence.x[rows], y=evidence.y[rows], gradients=gradients, noise_variance=noise)

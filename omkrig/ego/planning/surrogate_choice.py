@@ -1,0 +1,41 @@
+"""Which surrogate an optimization uses."""
+
+import omkrig
+from omkrig.core.model import Method
+from omkrig.surrogates.base import Surrogate
+
+_MOST_DIRECT_ROWS = 3000
+
+
+def default_surrogate(points: int, dimension: int, *, gradients: bool, noisy: bool) -> Surrogate:
+    """The surrogate that suits such data."""
+    if noisy:
+        return omkrig.StochasticKriging()
+    if not gradients:
+        return omkrig.Kriging()
+    return omkrig.GradientEnhancedKriging() if points * (1 + dimension) <= _MOST_DIRECT_ROWS else omkrig.WeightedGEK()
+
+
+def planning_method(surrogate: Surrogate | None, dimension: int, *, gradients: bool) -> Method:
+    """The planner fits subsets, which are small enough for the direct model whatever the size of the problem."""
+    if surrogate is None:
+        surrogate = default_surrogate(1, 1, gradients=gradients, noisy=False)
+    return surrogate._method(dimension)
+
+
+def check_surrogate(surrogate: object, *, gradients: bool, noisy: bool) -> None:
+    """Refuse a surrogate that would ignore, or lack, part of what the runs give."""
+    if not isinstance(surrogate, Surrogate):
+        raise TypeError(f"surrogate must be an omkrig surrogate such as omkrig.Kriging(), not {surrogate!r}.")
+    kind = type(surrogate).__name__
+    if gradients and not surrogate.uses_gradients:
+        raise ValueError(
+            f"{kind} cannot use gradients. Leave the surrogate unset, choose GradientEnhancedKriging or WeightedGEK, "
+            "or optimize without gradients."
+        )
+    if surrogate.uses_gradients and not gradients:
+        raise ValueError(f"{kind} needs gradients. Give jac to minimize, or use_gradients=True to the driver.")
+    if noisy and not surrogate.uses_noise:
+        raise ValueError(f"{kind} interpolates, so it cannot model replicated runs. Use StochasticKriging.")
+    if "length_scales" in surrogate.options and surrogate.options["length_scales"] is not None:
+        raise ValueError("The optimizer estimates length scales anew in each region. Leave length_scales unset.")
