@@ -128,7 +128,7 @@ def test_the_box_mass_is_that_of_a_beam_integrated_from_the_tip():
     assert_allclose(problem["box_mass"], 1.5 * 2 * 2800 * trapezoid(area, inward), rtol=1e-4)
 
 
-@pytest.mark.parametrize(("scale", "message"), [(0.02, "no amount of fuel"), (-1, "no room for a spar")])
+@pytest.mark.parametrize(("scale", "message"), [(0.05, "no amount of fuel"), (-1, "no room for a spar")])
 def test_an_impossible_aircraft_fails_and_leaves_no_trace(scale, message):
     problem = run(AircraftGroup(shape=RAE, flow=LinearFlow))
     before = problem["fuel_mass"].copy()
