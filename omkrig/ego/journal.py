@@ -42,6 +42,15 @@ def peek(path: str | os.PathLike[str]) -> Ledger | None:
     return decode(Path(path).read_bytes(), os.fspath(path))[0]
 
 
+def check_belongs(ledger: Ledger, formulation: Formulation, name: str) -> None:
+    """Refuse the journal `name` unless it is of this problem."""
+    if cause := difference(formulation_of(ledger.header), formulation):
+        raise JournalError(
+            f"The journal {name} belongs to another problem ({cause}). Choose another file; "
+            "if the old runs still hold, pass the old journal as initial_results."
+        )
+
+
 class Journal:
     """A journal opened for writing; `ledger` is what it held. A file that is refused is left untouched.
 
@@ -106,11 +115,8 @@ class Journal:
         self._file.seek(0)
         content = self._file.readall()
         ledger, length = decode(content, str(self._path))
-        if ledger is not None and (cause := difference(formulation_of(ledger.header), formulation)):
-            raise JournalError(
-                f"The journal {self._path} belongs to another problem ({cause}). Choose another file; "
-                "if the old runs still hold, pass the old journal as initial_results."
-            )
+        if ledger is not None:
+            check_belongs(ledger, formulation, str(self._path))
         if length < len(content):
             warnings.warn(f"Dropped the torn last line of the journal {self._path}.", stacklevel=2)
             self._file.truncate(length)

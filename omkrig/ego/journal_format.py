@@ -35,6 +35,7 @@ class Ledger:
     memory: Memory = field(default_factory=dict)
     planner: str | None = None  # the settings that `memory` belongs to; None before the first plan
     next_id: int = 0
+    _finished: set[int] = field(default_factory=set)
 
     def apply(self, record: Record) -> None:
         """Take in one record; raises, and changes nothing, if it does not fit."""
@@ -68,11 +69,12 @@ class Ledger:
 
     def _apply_run(self, record: Record) -> None:
         proposal, outcome = self._proposal(record), self._outcome(record)
-        if proposal.id < self.next_id and proposal.id not in self.unfinished:
+        if proposal.id in self._finished:
             raise ValueError("it repeats the id of an earlier run")
         if not outcome.failed:
             self.formulation = self.formulation.sized(outcome.constraints)
         self.runs.append(Run(proposal, outcome))
+        self._finished.add(proposal.id)
         self.unfinished.pop(proposal.id, None)
         self.next_id = max(self.next_id, proposal.id + 1)
 
@@ -223,7 +225,7 @@ def _parse(line: bytes) -> Record | None:
 def _is_torn(line: bytes, number: int) -> bool:
     """Whether an unreadable last line can be a write cut short, rather than another file or two lines run together."""
     if number == 1:
-        return line.startswith(_OPENING[: len(line)]) and b'"type": "plan"' not in line and b'"run"' not in line
+        return line.startswith(_OPENING[: len(line)]) and line.count(b'{"type": ') < 2
     return line.count(b'"check": ') < 2
 
 

@@ -56,7 +56,7 @@ class Region:
         """Whether each of `points` is within the distance `tolerance` of every bound and constraint."""
         values, margin = points @ self.matrix.T, tolerance * _lengths(self.matrix)
         in_cube = ((points >= -tolerance) & (points <= 1 + tolerance)).all(axis=-1)
-        return in_cube & ((values >= self.lower - margin) & (values <= self.upper + margin)).all(axis=-1)
+        return np.asarray(in_cube & ((values >= self.lower - margin) & (values <= self.upper + margin)).all(axis=-1))
 
 
 @dataclass(frozen=True)
@@ -133,7 +133,7 @@ def _plane(normals: FloatArray, limits: FloatArray, dimension: int) -> tuple[Flo
     """A point on all the planes `normals @ x = limits`, and the directions that stay on them."""
     if not len(normals):
         return np.zeros(dimension), np.eye(dimension)
-    return np.linalg.lstsq(normals, limits, rcond=1e-12)[0], null_space(normals, rcond=1e-12)
+    return np.linalg.lstsq(normals, limits, rcond=1e-12)[0].astype(float), null_space(normals, rcond=1e-12)
 
 
 def _largest_ball(normals: FloatArray, slack: FloatArray) -> tuple[FloatArray, BoolArray]:

@@ -49,7 +49,7 @@ class Outcome:
     @classmethod
     def of(cls, formulation: Formulation, objective: float, constraints: Sequence[FloatArray]) -> Self:
         """A success if all the values are finite, else a failure that names the others."""
-        named = zip((formulation.objective, *formulation.constraints), (objective, *constraints), strict=True)
+        named = zip((formulation.objective, *formulation.constraints), (np.array(objective), *constraints), strict=True)
         bad = [f"{each.name} = {np.squeeze(value)}" for each, value in named if not np.isfinite(value).all()]
         if bad:
             return cls.failure("Non-finite output: " + ", ".join(bad))

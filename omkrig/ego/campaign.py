@@ -1,0 +1,251 @@
+"""The state of one optimization: which run to hand out next, and where its result goes."""
+
+import logging
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from omkrig._types import FloatArray
+from omkrig.ego.design import default_size, space_filling
+from omkrig.ego.formulation import Formulation
+from omkrig.ego.given import Results, design_of, earlier_results, warn_of_outsiders
+from omkrig.ego.history import History
+from omkrig.ego.journal import Journal
+from omkrig.ego.journal_format import Ledger, Record, plan_record, problem_record, run_record
+from omkrig.ego.options import Options
+from omkrig.ego.planning.evidence import Evidence, Memory
+from omkrig.ego.planning.planner import Planner
+from omkrig.ego.result import Result, result_of
+from omkrig.ego.runs import EARLIER, FILL, INITIAL, TOLD, Proposal, Run
+from omkrig.ego.scaling import Cube, evidence_of, limits_of
+from omkrig.ego.stopping import Stop, rule_met
+
+logger = logging.getLogger(__name__)
+
+# Rounds are planned whole and the budget only limits what is handed out, so a larger budget continues the same path.
+_AMPLE = 10**6
+_ROUNDING = 1e-4  # share of each range by which a told point may differ from the proposal that it answers
+
+
+class Campaign:
+    """Proposes runs and records their outcomes. All that outlasts a restart is in the ledger, and so in the journal.
+
+    With `gradients=None` they are used as soon as a run has some.
+    """
+
+    def __init__(
+        self, formulation: Formulation, options: Options, *, gradients: bool | None, by_hand: bool = False
+    ) -> None:
+        self.options, self.cube, self._gradients = options, Cube.of(formulation), gradients
+        header = problem_record(formulation, options.constraint_tolerance)
+        self._ledger = Ledger(formulation, header)
+        self._history: History | None = None
+        self._running: set[int] = set()
+        self._started, self._has_run, self._called_off = time.monotonic(), False, False
+        self._design = design_of(options.initial_design, formulation)
+        earlier = earlier_results(options.initial_results, formulation)
+        self._planner()  # refuses a bad criterion or surrogate before anything is paid for
+        _check_sizes(options, len(self._design), len(earlier))
+        self._journal = None if options.journal is None else Journal(options.journal, formulation, yielding=by_hand)
+        try:
+            self._resume(header, earlier)
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def formulation(self) -> Formulation:
+        return self._ledger.formulation
+
+    @property
+    def runs(self) -> Sequence[Run]:
+        return tuple(self._ledger.runs)
+
+    @property
+    def history(self) -> History:
+        if self._history is None:
+            self._history = self._ledger.history()
+        return self._history
+
+    @property
+    def pending(self) -> FloatArray:
+        """The points (q, d) that are proposed and have no outcome yet."""
+        return np.array([each.x for each in self._ledger.unfinished.values()]).reshape(-1, len(self.cube.bounds))
+
+    @property
+    def stop(self) -> Stop | None:
+        """The rule that ends the optimization now, if any."""
+        starting = any(each.step == INITIAL for each in self._ledger.unfinished.values())
+        rule = rule_met(self.history, self.options, time.monotonic() - self._started)
+        if self._has_run and self.history.failed.all() and INITIAL in self.history.steps and not starting:
+            return Stop.FAILURES
+        return Stop.CALLBACK if self._called_off else rule
+
+    def propose(self, count: int, *, planning: int | None) -> list[Proposal]:
+        """Up to `count` runs, as the budget allows.
+
+        Runs that are planned and not yet handed out come first; only if there are none are `planning` more planned,
+        or with None the criterion's own round.
+        """
+        if self.options.max_evaluations is not None:
+            count = min(count, self.options.max_evaluations - self.history.evaluations - len(self._running))
+        if count <= 0:
+            return []
+        if not self._waiting() and self._needs_design():
+            self._plan_design()
+        if not self._waiting():
+            self._plan(planning)
+        proposals = self._waiting()[:count]
+        self._running.update(each.id for each in proposals)
+        return proposals
+
+    def record(self, runs: Sequence[Run]) -> None:
+        """Keep finished runs. Only when all are safe is the callback asked, or a fault that came with one raised."""
+        self._keep(runs)
+        self._has_run |= bool(runs)
+        for run in runs:
+            if run.outcome.error is not None:
+                raise run.outcome.error
+        if self.options.callback is not None and runs:
+            try:
+                self._called_off |= bool(self.options.callback(self.history))
+            except StopIteration:
+                self._called_off = True
+
+    def tell(self, results: Results) -> None:
+        """Record results by their points: each answers the proposal that it matches, perhaps rounded, or is new."""
+        unfinished, fresh = dict(self._ledger.unfinished), self._ledger.next_id
+        free, runs = self.cube.free, []
+        for x, outcome in results:
+            gaps = {key: np.max(np.abs(x - each.x)[free] / self.cube.width) for key, each in unfinished.items()}
+            nearest = min(gaps, key=gaps.__getitem__, default=-1)
+            if gaps.get(nearest, np.inf) <= _ROUNDING:
+                runs.append(Run(Proposal(nearest, x, unfinished.pop(nearest).step), outcome))
+            else:
+                runs.append(Run(Proposal(fresh, x, TOLD), outcome))
+                fresh += 1
+        self.record(runs)
+
+    def result(self) -> Result:
+        return result_of(self.history, self.options, self.stop, self._planner().final_surrogate)
+
+    def close(self) -> None:
+        if self._journal is not None:
+            self._journal.close()
+
+    def _resume(self, header: Record, earlier: Results) -> None:
+        held = self._journal and self._journal.ledger
+        self._ledger, self._history = held or self._ledger, None
+        if not held or held.header != header:
+            self._commit([header])
+        known = self._known()
+        new = [(x, outcome) for x, outcome in earlier if tuple(x) not in known]
+        runs = [Run(Proposal(self._ledger.next_id + k, x, EARLIER), outcome) for k, (x, outcome) in enumerate(new)]
+        self._keep(runs)
+        warn_of_outsiders(self.formulation, new)
+
+    def _commit(self, records: Sequence[Record]) -> None:
+        if self._journal is not None and records:
+            self._journal.append(records)
+        self._history = None
+        for record in records:
+            self._ledger.apply(record)
+
+    def _keep(self, runs: Sequence[Run]) -> None:
+        formulation = self.formulation
+        for run in runs:
+            if not run.outcome.failed:  # a result of the wrong size must not reach the journal
+                formulation = formulation.sized(run.outcome.constraints)
+        self._commit([run_record(formulation, run) for run in runs])
+        for run in runs:
+            self._running.discard(run.proposal.id)
+            if run.outcome.message:
+                logger.info("Run %d at %s: %s", run.proposal.id, run.proposal.x, run.outcome.message)
+
+    def _waiting(self) -> list[Proposal]:
+        return [each for each in self._ledger.unfinished.values() if each.id not in self._running]
+
+    def _known(self) -> set[tuple[float, ...]]:
+        return set(map(tuple, np.vstack([self.history.x, self.pending]).tolist()))
+
+    def _uses_gradients(self) -> bool:
+        return self.history.gradients is not None if self._gradients is None else self._gradients
+
+    def _planner(self) -> Planner:
+        options = self.options
+        return Planner(
+            self.cube.region,
+            limits_of(self.formulation, options.constraint_tolerance),
+            infill=options.infill,
+            surrogate=options.surrogate,
+            trust_region=bool(options.trust_region),
+            gradients=self._uses_gradients(),
+            noisy=False,
+        )
+
+    def _settings(self) -> str:
+        """What a planner's memory is good for. A job resumed with other settings starts with an empty one."""
+        options = self.options
+        chosen = _name(options.infill), _name(options.surrogate), options.trust_region, self._uses_gradients()
+        return "infill={}, surrogate={}, trust_region={}, gradients={}".format(*chosen)
+
+    def _rng(self) -> np.random.Generator:
+        return np.random.default_rng([self.options.seed, 0, self._ledger.next_id])
+
+    def _evidence(self) -> Evidence:
+        return evidence_of(self.history, self.cube, self.pending, gradients=self._uses_gradients())
+
+    def _needs_design(self) -> bool:
+        """At the start, and on resuming a job whose every run failed: the model may have been mended since."""
+        idle = not self._has_run and not self._running
+        return self._ledger.planner is None or (idle and bool(self.history.failed.all()))
+
+    def _plan_design(self) -> None:
+        """The user's points that are still to run, and space-filling ones for what they and the results lack."""
+        options, known = self.options, self._known()
+        given = self._design[[tuple(point) not in known for point in self._design.tolist()]]
+        size = options.n_initial or len(self._design)
+        size = size or default_size(self.cube.region.freedom, options.max_evaluations, gradients=self._uses_gradients())
+        missing = size - len(given) - len(self._evidence().x)
+        x = np.vstack([given, self._spread(max(missing, 0), given, self._rng())])
+        self._announce(x, [INITIAL] * len(x), {})
+
+    def _plan(self, count: int | None) -> None:
+        evidence, rng = self._evidence(), self._rng()
+        memory = self._ledger.memory if self._ledger.planner == self._settings() else {}
+        if len(evidence.x) < 2:
+            x = self._spread(count or 1, self.pending[:0], rng)
+            self._announce(x, [FILL] * len(x), memory)
+            return
+        plan = self._planner().plan(evidence, count=count, memory=memory, rng=rng, remaining=_AMPLE)
+        x, steps, known = self.cube.from_unit(plan.points), list(plan.steps), self._known()
+        for row in range(len(x)):
+            if tuple(x[row]) in known:  # distinct points of the cube can round to one in the user's units
+                x[row], steps[row] = self._spread(1, x, rng)[0], FILL
+            known.add(tuple(x[row]))
+        self._announce(x, steps, plan.memory)
+
+    def _spread(self, count: int, beside: FloatArray, rng: np.random.Generator) -> FloatArray:
+        taken = self.cube.to_unit(np.vstack([self.history.x, self.pending, beside]))
+        return self.cube.from_unit(space_filling(self.cube.region, count, taken, rng))
+
+    def _announce(self, x: FloatArray, steps: Sequence[str], memory: Memory) -> None:
+        proposals = [Proposal(self._ledger.next_id + k, *pair) for k, pair in enumerate(zip(x, steps, strict=True))]
+        self._commit([plan_record(self.formulation, proposals, self._settings(), memory)])
+
+
+def _name(choice: Any) -> str:
+    return str(choice) if choice is None or isinstance(choice, str) else type(choice).__name__
+
+
+def _check_sizes(options: Options, given: int, earlier: int) -> None:
+    if options.n_initial is not None and options.n_initial < given:
+        raise ValueError(f"n_initial is {options.n_initial}, but initial_design has {given} points. Omit n_initial.")
+    size = options.n_initial or given
+    if options.max_evaluations is not None and size - earlier > options.max_evaluations:
+        raise ValueError(
+            f"The initial design has {size} points, more than max_evaluations={options.max_evaluations}, which counts "
+            "them too. Raise max_evaluations, or lower n_initial or the size of initial_design."
+        )

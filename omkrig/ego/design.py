@@ -1,0 +1,63 @@
+"""Space-filling points: the initial design, and more of them while there is too little to fit."""
+
+import numpy as np
+from pyDOE3 import lhs
+from scipy.spatial.distance import cdist
+
+from omkrig._types import FloatArray
+from omkrig.ego.region import Region
+
+_EXPONENT = 10  # p in the criterion: large enough that the closest pairs decide
+
+
+def default_size(freedom: int, budget: int | None, *, gradients: bool) -> int:
+    """Enough points for a first fit and no more, since infill spends runs better; at most half of the budget."""
+    size = max(4, (freedom + 1) // 2) if gradients else max(5, 2 * freedom + 2)
+    return size if budget is None else min(size, max(2, budget // 2))
+
+
+def space_filling(region: Region, count: int, taken: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """`count` points of `region` that keep away from each other and from the points `taken` (t, d)."""
+    if len(region.matrix) or count < 2:
+        return _farthest_first(region.sample(100 + 10 * count, rng), count, taken)
+    return latin_hypercube(count, taken, rng)
+
+
+def latin_hypercube(count: int, taken: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """A Latin hypercube with a small Morris-Mitchell criterion Σ dᵢⱼ⁻ᵖ, over its own pairs and those with `taken`.
+
+    Each step draws a point, mostly a crowded one, and a column, and makes the best exchange of that entry with
+    another row's. Exchanges keep the hypercube Latin.
+    """
+    points = np.vstack([lhs(taken.shape[1], samples=count, seed=rng), taken])
+    squared = cdist(points[:count], points, "sqeuclidean")
+    np.fill_diagonal(squared, np.inf)
+    for _ in range(min(40 * count, 1000, int(1e7 / squared.size))):
+        crowding = _energy(squared).sum(axis=1)
+        row, column = rng.choice(count, p=crowding / crowding.sum()), rng.integers(points.shape[1])
+        gaps = (points[:count, column, None] - points[:, column]) ** 2
+        shift = gaps - gaps[row]  # by exchange with row j, the squared distances of `row` gain shift[j], j's lose it
+        np.fill_diagonal(shift, 0.0)
+        shift[:, row] = 0.0
+        change = (_energy(squared[row] + shift) + _energy(squared - shift)).sum(axis=1) - crowding - crowding[row]
+        other = int(np.argmin(change))
+        if change[other] < 0:
+            pair = [row, other]
+            points[pair, column] = points[pair[::-1], column]
+            squared[pair] = cdist(points[pair], points, "sqeuclidean")
+            squared[:, pair] = squared[pair, :count].T
+            np.fill_diagonal(squared, np.inf)
+    return points[:count]
+
+
+def _energy(squared: FloatArray) -> FloatArray:
+    return np.maximum(squared, 1e-24) ** (-_EXPONENT / 2)
+
+
+def _farthest_first(candidates: FloatArray, count: int, taken: FloatArray) -> FloatArray:
+    distance = cdist(candidates, taken).min(axis=1, initial=np.inf)
+    chosen = []
+    for _ in range(count):
+        chosen.append(int(np.argmax(distance)))
+        distance = np.minimum(distance, np.linalg.norm(candidates - candidates[chosen[-1]], axis=1))
+    return candidates[chosen]

@@ -1,0 +1,174 @@
+"""Checks of what a user hands in: bounds, linear constraints, points, and results from elsewhere."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds, LinearConstraint
+from scipy.sparse import issparse
+
+from omkrig._types import FloatArray
+from omkrig.ego.formulation import Formulation, Linear, Quantity, labels_of, split, units_of
+from omkrig.ego.history import History
+from omkrig.ego.journal import read_journal
+from omkrig.ego.runs import Outcome
+
+Results = list[tuple[FloatArray, Outcome]]
+
+
+def quantities_of(name: str, bounds: Any, names: Sequence[str] | None) -> tuple[Quantity, ...]:
+    """One array called `name`, or a scalar for each of `names`, from (lower, upper) pairs or a `Bounds`."""
+    if isinstance(bounds, Bounds):
+        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+    pairs = np.asarray(bounds, dtype=object)
+    if pairs.shape != (0,) and (pairs.ndim != 2 or pairs.shape[1] != 2):
+        raise ValueError(
+            f"The bounds of {name!r} must be one (lower, upper) pair for each element, such as [(0, 1), (-5, 5)]; "
+            f"got shape {pairs.shape}."
+        )
+    if names is None:
+        return (Quantity.of(name, *pairs.T),) if len(pairs) else ()
+    if isinstance(names, str) or not len(set(names)) == len(names) == len(pairs):
+        raise ValueError(f"Give {len(pairs)} different names, one for each pair of bounds; got {names!r}.")
+    return tuple(Quantity.of(str(each), *pair, size=1) for each, pair in zip(names, pairs, strict=True))
+
+
+def linear_of(constraints: LinearConstraint | Sequence[LinearConstraint], dimension: int) -> Linear | None:
+    quantities, matrices = [], []
+    for number, constraint in enumerate([constraints] if isinstance(constraints, LinearConstraint) else constraints):
+        matrix = np.array(constraint.A.toarray() if issparse(constraint.A) else constraint.A, dtype=float)
+        if matrix.shape[1] != dimension or not np.isfinite(matrix).all():
+            raise ValueError(
+                f"Linear constraint {number} needs a finite matrix of {dimension} columns; got shape {matrix.shape}."
+            )
+        quantities.append(Quantity.of(f"linear{number}", constraint.lb, constraint.ub, size=len(matrix)))
+        matrices.append(matrix)
+    return Linear(tuple(quantities), np.vstack(matrices), np.zeros(sum(map(len, matrices)))) if matrices else None
+
+
+def points_of(given: ArrayLike, dimension: int, subject: str) -> FloatArray:
+    """Finite points (n, d). A flat array is one point or, in one dimension, several."""
+    x = np.array(given, dtype=float)
+    if x.ndim < 2 and (dimension == 1 or x.size in (0, dimension)):
+        x = x.reshape(-1, dimension)
+    if x.ndim != 2 or x.shape[1] != dimension:
+        raise ValueError(f"{subject} must have shape (n, {dimension}), one row a point; got shape {x.shape}.")
+    if not np.isfinite(x).all():
+        raise ValueError(f"Row {np.argmin(np.isfinite(x).all(axis=1))} of {subject} is not finite.")
+    return x
+
+
+def design_of(given: ArrayLike | None, formulation: Formulation) -> FloatArray:
+    """The distinct points of `initial_design`, all of which must be allowed."""
+    x = points_of([] if given is None else given, len(formulation.bounds), "initial_design")
+    if not (admitted := formulation.admits(x)).all():
+        row = int(np.argmin(admitted))
+        raise ValueError(
+            f"Row {row} of initial_design, {x[row].tolist()}, is outside the bounds or breaks a linear constraint. "
+            "Give the points in the units of the bounds."
+        )
+    return x[np.sort(np.unique(x, axis=0, return_index=True)[1])]
+
+
+def results_of(
+    formulation: Formulation,
+    x: ArrayLike,
+    objective: ArrayLike | None,
+    constraints: ArrayLike | None = None,
+    gradients: ArrayLike | None = None,
+    messages: str | Sequence[str] = "",
+) -> Results:
+    """Points with their outcomes, from arrays. NaN marks a failure."""
+    points = points_of(x, len(formulation.bounds), "x")
+    count, dimension = points.shape
+    objectives = _rows(objective, (count,), "objective")
+    if constraints is not None and count:
+        formulation = _with_width(formulation, np.size(constraints) // count)
+    width = len(labels_of(formulation.constraints))
+    if constraints is None and width and np.isfinite(objectives).any():
+        raise ValueError(f"The constraint values are missing: give an array of shape ({count}, {width}).")
+    values = _rows(constraints, (count, width), "constraints")
+    slopes = np.full((count, 1 + width, dimension if gradients is not None else 0), np.nan)
+    if gradients is not None:
+        rows = 1 if np.size(gradients) == points.size else 1 + width  # those of the objective alone will do
+        slopes[:, :rows] = _rows(gradients, (count, rows, dimension), "gradients")
+    texts = [messages] * count if isinstance(messages, str) else list(messages)
+    if len(texts) != count:
+        raise ValueError(f"Got {len(texts)} messages for {count} points.")
+    results = []
+    for row, point in enumerate(points):
+        outcome = Outcome.of(formulation, objectives[row], split(values[row], formulation.constraints))
+        outcome = outcome if gradients is None else outcome.with_gradients(slopes[row])
+        results.append((point, replace(outcome, message=str(texts[row] or outcome.message))))
+    return results
+
+
+def earlier_results(source: Any, formulation: Formulation) -> Results:
+    """The runs in `initial_results`: a History, a journal, or (x, objective[, constraints[, gradients]])."""
+    if source is None:
+        return []
+    if isinstance(source, str | os.PathLike):
+        source = read_journal(source)
+    if isinstance(source, History):
+        _check_columns(source, formulation)
+        constraints = None if source.failed.all() else source.constraints
+        return results_of(formulation, source.x, source.objective, constraints, source.gradients, source.messages)
+    if not isinstance(source, tuple | list) or not 2 <= len(source) <= 5:
+        raise TypeError(
+            "The option initial_results must be (x, objective), (x, objective, constraints), "
+            f"(x, objective, constraints, gradients), a History or a path, not {type(source).__name__}."
+        )
+    try:
+        return results_of(formulation, *source)
+    except ValueError as error:
+        raise ValueError(f"In initial_results: {error}") from None
+
+
+def warn_of_outsiders(formulation: Formulation, results: Results) -> None:
+    if results and (count := np.sum(~formulation.admits(np.array([x for x, _ in results])))):
+        warnings.warn(
+            f"{count} of the given points are outside the bounds or break a linear constraint. "
+            "They stay in the history, but do not guide the search.",
+            stacklevel=3,
+        )
+
+
+def _rows(given: ArrayLike | None, shape: tuple[int, ...], subject: str) -> FloatArray:
+    """An array of `shape`, whose axes of length one may be left out; None is all NaN."""
+    if given is None:
+        return np.full(shape, np.nan)
+    values = np.array(given, dtype=float)
+    if values.squeeze().shape != tuple(length for length in shape if length != 1) and (values.size or all(shape)):
+        raise ValueError(f"{subject} must have shape {shape}; got shape {values.shape}.")
+    return values.reshape(shape)
+
+
+def _with_width(formulation: Formulation, width: int) -> Formulation:
+    """The problem with `width` constraint elements, if that settles the sizes that its bounds leave open."""
+    sizes = [each.size for each in formulation.constraints]
+    if width and not sizes:
+        raise ValueError("Constraint values were given, but no constraint is declared (for EGO: constraint_bounds).")
+    unsized = [index for index, each in enumerate(formulation.constraints) if not each.lower.ndim]
+    if unsized and width > sum(sizes):
+        if len(unsized) > 1:
+            raise ValueError("The size of each constraint is unclear: give their bounds as arrays of that size.")
+        sizes[unsized[0]] += width - sum(sizes)
+    return formulation.sized([np.empty(size) for size in sizes])
+
+
+def _check_columns(history: History, formulation: Formulation) -> None:
+    if not history.failed.all():
+        formulation = _with_width(formulation, len(history.constraint_names))
+    columns = (*formulation.variables, formulation.objective, *formulation.constraints)
+    ours = list(zip(labels_of(columns), units_of(columns), strict=True))
+    names = (*history.names, history.objective_name, *history.constraint_names)
+    theirs = list(zip(names, (*history.units, history.objective_units, *history.constraint_units), strict=True))
+    if ours != theirs:
+        raise ValueError(
+            f"initial_results has the names and units {theirs}, and this problem has {ours}. "
+            "Pass the arrays (x, objective, constraints) instead, in this problem's order and units."
+        )

@@ -1,0 +1,148 @@
+"""The ask/tell optimizer."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds, LinearConstraint
+
+from omkrig._types import FloatArray
+from omkrig.ego.campaign import Campaign
+from omkrig.ego.formulation import Formulation, Quantity, labels_of
+from omkrig.ego.given import linear_of, quantities_of, results_of, warn_of_outsiders
+from omkrig.ego.history import History
+from omkrig.ego.options import Options
+from omkrig.ego.result import Result
+
+
+class EGO:
+    """Efficient global optimization, one step at a time: `ask` for points, run them anywhere, and `tell` the results.
+
+    Parameters
+    ----------
+    bounds : array_like, shape (d, 2), or scipy.optimize.Bounds
+        Finite lower and upper bound of each design variable. Equal bounds fix a variable.
+    constraint_bounds : array_like, shape (m, 2), optional
+        Bounds on each constraint value that is told. None stands for no bound, and equal bounds for an equality.
+    linear_constraints : scipy.optimize.LinearConstraint or a sequence of them, optional
+        Met by every point that is asked for.
+    maximize : bool, optional
+    names, objective_name, constraint_names : optional
+        Labels for the history, the journal and the surrogate.
+    **options
+        Those of `minimize`, but for `executor`. There is no budget unless `max_evaluations` is given. With a
+        `journal`, a new EGO continues the old one, and first asks again for the points that were never told.
+
+    Examples
+    --------
+    >>> ego = EGO([(-5, 5)], max_evaluations=12)
+    >>> while not ego.done:
+    ...     x = ego.ask()
+    ...     ego.tell(x, (x[:, 0] - 1) ** 2)
+    >>> round(ego.result().x.item(), 1)
+    1.0
+    """
+
+    def __init__(
+        self,
+        bounds: ArrayLike | Bounds,
+        *,
+        constraint_bounds: Any = (),
+        linear_constraints: LinearConstraint | Sequence[LinearConstraint] = (),
+        maximize: bool = False,
+        names: Sequence[str] | None = None,
+        objective_name: str = "f",
+        constraint_names: Sequence[str] | None = None,
+        **options: Any,
+    ) -> None:
+        checked = Options.of(options)
+        if checked.executor is not None:
+            raise ValueError("EGO runs nothing itself, so it has no use for an executor. Use minimize or EGODriver.")
+        variables = quantities_of("x", bounds, names)
+        formulation = Formulation(
+            variables,
+            Quantity.of(objective_name),
+            quantities_of("constraint", constraint_bounds, constraint_names),
+            linear_of(linear_constraints, len(labels_of(variables))),
+            bool(maximize),
+        )
+        self._campaign = Campaign(formulation, checked, gradients=None, by_hand=True)
+
+    def ask(self, count: int | None = None) -> FloatArray:
+        """New points to run. They are pending until they are told, and later points keep away from them.
+
+        Parameters
+        ----------
+        count : int, optional
+            By default `batch_size`, or else one.
+
+        Returns
+        -------
+        ndarray, shape (count, d)
+            Fewer rows, or none, only when `max_evaluations` allows no more.
+        """
+        if count is not None and (not isinstance(count, Integral) or count < 1):
+            raise ValueError(f"count must be a positive integer, not {count!r}.")
+        count = count or self._campaign.options.batch_size
+        proposals = self._campaign.propose(count or 1, planning=count)
+        while count and (more := self._campaign.propose(count - len(proposals), planning=count - len(proposals))):
+            proposals += more
+        return np.array([each.x for each in proposals]).reshape(-1, len(self._campaign.cube.bounds))
+
+    def tell(
+        self,
+        x: ArrayLike,
+        objective: ArrayLike | None,
+        *,
+        constraints: ArrayLike | None = None,
+        gradients: ArrayLike | None = None,
+        message: str | Sequence[str] = "",
+    ) -> None:
+        """Add results, in any order, whether or not their points were asked for. Bad input adds nothing.
+
+        Parameters
+        ----------
+        x : array_like, shape (n, d) or (d,)
+        objective : array_like, shape (n,), or None
+            NaN, infinity or None marks a failed run.
+        constraints : array_like, shape (n, m), optional
+            Needed if there are `constraint_bounds`. A value that is not finite also marks a failed run.
+        gradients : array_like, shape (n, d) or (n, 1 + m, d), optional
+            Of the objective, or of the objective and then each constraint; NaN where missing.
+        message : str or sequence of str, optional
+            Kept with the runs, such as why they failed.
+        """
+        results = results_of(self._campaign.formulation, x, objective, constraints, gradients, message)
+        self._campaign.tell(results)
+        warn_of_outsiders(self._campaign.formulation, results)
+
+    @property
+    def done(self) -> bool:
+        """Whether a stop rule holds; `result().stop` names it."""
+        return self._campaign.stop is not None
+
+    @property
+    def pending(self) -> FloatArray:
+        """The points (q, d) that are planned or asked for, and not yet told."""
+        return self._campaign.pending
+
+    @property
+    def history(self) -> History:
+        """Every run that was told."""
+        return self._campaign.history
+
+    def result(self) -> Result:
+        """The best point so far, as `minimize` returns it."""
+        return self._campaign.result()
+
+    def close(self) -> None:
+        """Release the journal. Leaving a `with` block does the same."""
+        self._campaign.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

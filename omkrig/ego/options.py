@@ -1,0 +1,91 @@
+"""The options that EGO, minimize and EGODriver share, declared and checked once."""
+# ruff: noqa: RUF009 - `_option` returns a dataclass field
+
+import difflib
+import os
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, fields, replace
+from numbers import Integral, Real
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from omkrig.ego.history import History
+
+
+class _Kind(NamedTuple):
+    """The values that an option takes."""
+
+    words: str
+    holds: Callable[[Any], bool]
+
+
+def _number(words: str, kind: type, holds: Callable[[Any], bool]) -> _Kind:
+    return _Kind(words, lambda value: isinstance(value, kind) and not isinstance(value, bool) and holds(value))
+
+
+_COUNT = _number("a positive integer", Integral, lambda value: value > 0)
+_SEED = _number("an integer of zero or more", Integral, lambda value: value >= 0)
+_POSITIVE = _number("a positive number", Real, lambda value: value > 0)
+_TOLERANCE = _number("a finite number of zero or more", Real, lambda value: 0 <= value < np.inf)
+_FINITE = _number("a finite number", Real, np.isfinite)
+_FLAG = _Kind("True or False", lambda value: isinstance(value, bool | np.bool_))
+_PATH = _Kind("a file path", lambda value: isinstance(value, str | os.PathLike) and bool(os.fspath(value)))
+_FUNCTION = _Kind("a function of the history", callable)
+_EXECUTOR = _Kind("a concurrent.futures.Executor", lambda value: isinstance(value, Executor))
+_CHECKED_ON_USE = _Kind("", lambda value: True)
+
+
+def _option(default: Any, kind: _Kind, description: str) -> Any:
+    return field(default=default, metadata={"kind": kind, "description": description})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Checked options. None, where it is the default, leaves the choice to the optimizer or turns a rule off."""
+
+    max_evaluations: int | None = _option(None, _COUNT, "Model runs to pay for, initial and failed ones included.")
+    n_initial: int | None = _option(None, _COUNT, "Size of the initial design.")
+    initial_design: ArrayLike | None = _option(None, _CHECKED_ON_USE, "Points (n, d) to run first.")
+    initial_results: Any = _option(None, _CHECKED_ON_USE, "Earlier results: arrays, a History, or a file of runs.")
+    infill: Any = _option(None, _CHECKED_ON_USE, "Infill criterion, by name or as an object.")
+    surrogate: Any = _option(None, _CHECKED_ON_USE, "Untrained surrogate to plan with.")
+    trust_region: bool = _option(True, _FLAG, "Whether local steps alternate with global ones.")
+    constraint_tolerance: float = _option(1e-4, _TOLERANCE, "Largest scaled violation that counts as feasible.")
+    batch_size: int | None = _option(None, _COUNT, "Points a round; with an executor, runs in flight at once.")
+    executor: Executor | None = _option(None, _EXECUTOR, "Runs the model, asynchronously.")
+    journal: str | os.PathLike[str] | None = _option(None, _PATH, "File that keeps every run, and resumes from it.")
+    seed: int = _option(0, _SEED, "Seed of every random choice.")
+    progress: bool = _option(True, _FLAG, "Whether to show a progress bar and a closing summary.")
+    target: float | None = _option(None, _FINITE, "Stop once a feasible objective is this good.")
+    patience: int | None = _option(None, _COUNT, "Stop after this many infill runs in a row without progress.")
+    max_seconds: float | None = _option(None, _POSITIVE, "Start no run after this much wall time.")
+    callback: Callable[[History], object] | None = _option(
+        None, _FUNCTION, "Called with the history after each run; returns True to stop."
+    )
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value, kind = getattr(self, option.name), option.metadata["kind"]
+            if not (value is None and option.default is None) and not kind.holds(value):
+                error = ValueError if isinstance(value, Real) else TypeError
+                raise error(f"The option {option.name} must be {kind.words}, not {value!r}.")
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        """Options from keyword arguments, with a hint for a misspelt one."""
+        names = [option.name for option in fields(cls)]
+        for name in given.keys() - names:
+            near = difflib.get_close_matches(name, names, n=1)
+            hint = f"Did you mean {near[0]!r}?" if near else f"The options are: {', '.join(names)}."
+            raise TypeError(f"There is no option {name!r}. {hint}")
+        return cls(**given)
+
+    def budgeted(self, dimension: int) -> Self:
+        """These options with the default budget, if they have none: ten runs a variable after a start."""
+        if self.max_evaluations is not None:
+            return self
+        given = self.n_initial or (0 if self.initial_design is None else len(np.atleast_1d(self.initial_design)))
+        return replace(self, max_evaluations=max(given, 30) + min(10 * dimension, 270))

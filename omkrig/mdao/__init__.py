@@ -1,0 +1,1 @@
+"""The OpenMDAO driver and component."""

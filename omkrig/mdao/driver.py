@@ -1,0 +1,211 @@
+"""The OpenMDAO driver."""
+
+import warnings
+from contextlib import closing
+from dataclasses import fields, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from omkrig.ego.campaign import Campaign
+from omkrig.ego.execution import Loop, conduct, on_executor
+from omkrig.ego.formulation import Formulation, Linear, labels_of
+from omkrig.ego.given import Results
+from omkrig.ego.history import History
+from omkrig.ego.journal import check_belongs, peek
+from omkrig.ego.options import Options
+from omkrig.ego.result import Result
+from omkrig.ego.runs import EARLIER, Run
+from omkrig.mdao import internals, linear
+from omkrig.mdao.model import FactoryModel, ProblemModel
+from omkrig.mdao.seeding import with_cases_read
+from omkrig.mdao.team import Team
+from omkrig.mdao.variables import digest, fixed_inputs
+from omkrig.surrogates.base import Surrogate
+
+
+class EGODriver(internals.DriverBase):
+    """Finds the global optimum of a costly model in few runs, and leaves the model there.
+
+    Design variables need finite bounds. Points and results are unscaled, in the units given to `add_design_var`,
+    `add_objective` and `add_constraint`, with the design elements in one flat row. A negative scaler on the objective
+    maximizes it, and `constraint_tolerance` applies to the scaled constraints.
+
+    Parameters
+    ----------
+    use_gradients : bool, optional
+        Compute total derivatives once a point, and build the surrogates on them too.
+    problem_factory : callable, optional
+        Builds the same Problem on each worker of an `executor`, since a Problem cannot be pickled.
+    run_parallel : bool, optional
+        Under `mpiexec`, run one point on each copy of the model at once.
+    procs_per_model : int, optional
+        MPI processes for each copy of the model.
+    **options
+        Those of `omkrig.minimize`. `initial_results` may also name one or more case files.
+
+    Examples
+    --------
+    >>> prob.driver = EGODriver(max_evaluations=60, journal="wing.jsonl")  # doctest: +SKIP
+    """
+
+    def __init__(self, **options: Any) -> None:
+        self._found: Result | None = None
+        self._history: History | None = None
+        super().__init__(**options)
+
+    def _declare_options(self) -> None:
+        declare = self.options.declare
+        for option in fields(Options):
+            declare(
+                option.name,
+                default=option.default,
+                desc=option.metadata["description"],
+                check_valid=_check_option,
+                recordable=option.name not in ("executor", "callback", "infill", "surrogate", "initial_results"),
+            )
+        declare("use_gradients", default=False, types=bool, desc="Whether to use total derivatives at each point.")
+        declare(
+            "problem_factory",
+            default=None,
+            check_valid=_check_factory,
+            recordable=False,
+            desc="Function that builds the Problem on each worker of the executor.",
+        )
+        declare("run_parallel", default=False, types=bool, desc="Whether to run several points at once under MPI.")
+        declare("procs_per_model", default=1, types=int, lower=1, desc="MPI processes for each copy of the model.")
+
+    @property
+    def history(self) -> History | None:
+        """Every run of the last optimization, also while it runs or after it raised; None before the first."""
+        return self._history
+
+    @property
+    def surrogate(self) -> Surrogate | None:
+        """A model of the objective over the design elements, trained when it is first read."""
+        return None if self._found is None else self._found.surrogate
+
+    def get_exit_status(self) -> str:
+        """Either "SUCCESS" or "FAIL"; `result.stop` and `result.message` say why the optimization ended."""
+        return "SUCCESS" if self._found is not None and self._found.success else "FAIL"
+
+    def run(self) -> bool:
+        """Optimize. As OpenMDAO expects, the answer is True for failure: no feasible point was found."""
+        self.result.reset()
+        self._found = self._history = self.result.stop = self.result.message = None
+        model = ProblemModel(internals.problem_of(self), gradients=self.options["use_gradients"])
+        options = Options(**{option.name: self.options[option.name] for option in fields(Options)})
+        options = options.budgeted(len(model.formulation.bounds))
+        team = self._team(model)
+        formulation, first = self._formulate(model, options, team)
+        found = team.lead(partial(self._optimize, model, formulation, options, first), model)
+        self._history = found.history
+        self._close_at(found, model, formulation.linear)
+        self._found, self.result.stop, self.result.message = found, found.stop, found.message
+        return not found.success
+
+    def _team(self, model: ProblemModel) -> Team:
+        """The processes that take part, after a check of the options that concern them."""
+        options, comm, per_model = self.options, internals.team_comm(self), model.problem.model.comm.size
+        if options["use_gradients"] and not internals.has_derivatives(model.problem):
+            raise ValueError("use_gradients=True needs derivatives: drop derivatives=False from setup.")
+        if options["executor"] is not None and options["problem_factory"] is None:
+            raise ValueError(
+                "An executor needs problem_factory, a function that builds this Problem on each worker, "
+                "since a Problem cannot be pickled."
+            )
+        if options["executor"] is not None and comm.size > 1:
+            raise ValueError("Use either an executor or several MPI processes for the driver, not both.")
+        if options["run_parallel"] and comm.size > 1 and per_model != options["procs_per_model"]:
+            raise ValueError(
+                f"procs_per_model is {options['procs_per_model']}, but the model was set up on {per_model} processes. "
+                "Set the driver and its options before setup, on a Problem that spans all the processes."
+            )
+        return Team(comm, comm.size // per_model)
+
+    def _formulate(self, model: ProblemModel, options: Options, team: Team) -> tuple[Formulation, Results]:
+        """The whole problem, and the run that it took to learn its linear constraints, if it took one."""
+        inputs = fixed_inputs(model.problem, model.layout)
+        formulation = replace(model.formulation, parameters={name: digest(each) for name, each in inputs.items()})
+        if not model.layout.linear:
+            return formulation, []
+        if (paths := linear.cheap_components(model)) is not None:
+            return replace(formulation, linear=linear.by_probing(model, paths)), []
+        if known := team.lead(lambda _: self._rehearse(model, formulation, options), model):
+            return replace(formulation, linear=known), []
+        found, x, outcome = linear.by_derivatives(model, gradients=self.options["use_gradients"])
+        return replace(formulation, linear=found), [(x, outcome)]
+
+    def _rehearse(self, model: ProblemModel, formulation: Formulation, options: Options) -> Linear | None:
+        """The linear constraints from the journal, if it has them. Raises now what would waste a run later."""
+        held = peek(options.journal) if options.journal is not None and Path(options.journal).exists() else None
+        if held is None:
+            self._campaign(model, formulation, replace(options, journal=None))
+            return None
+        known, quantities = held.formulation.linear, tuple(each.quantity for each in model.layout.linear)
+        shape = len(labels_of(quantities)), len(formulation.bounds)
+        blank = Linear(quantities, np.zeros(shape), np.zeros(shape[0]))
+        known = replace(known or blank, quantities=quantities)
+        check_belongs(held, replace(formulation, linear=known), str(options.journal))
+        return known
+
+    def _campaign(self, model: ProblemModel, formulation: Formulation, options: Options) -> Campaign:
+        options = replace(options, initial_results=with_cases_read(options.initial_results, model.layout))
+        return Campaign(formulation, options, gradients=self.options["use_gradients"])
+
+    def _optimize(
+        self, model: ProblemModel, formulation: Formulation, options: Options, first: Results, rounds: Loop
+    ) -> Result:
+        with closing(self._campaign(model, formulation, options)) as campaign:
+            for run in campaign.runs:  # a recorder starts its file anew, so it is given the resumed runs again
+                if run.proposal.step != EARLIER:
+                    model.record(run.proposal.x, run.outcome, formulation)
+            campaign.tell(first)
+            self._history, loop = campaign.history, rounds
+            if options.executor is not None:
+                inputs, gradients = fixed_inputs(model.problem, model.layout), self.options["use_gradients"]
+                remote = FactoryModel(self.options["problem_factory"], model.formulation, inputs, gradients)
+                loop = partial(on_executor, options.executor, remote)
+
+            def finished(run: Run) -> None:
+                self._history = campaign.history
+                if options.executor is not None:
+                    model.count(run.outcome.seconds)
+                    self.result.deriv_evals += self.options["use_gradients"] and not run.outcome.failed
+                    model.record(run.proposal.x, run.outcome, formulation)
+
+            try:
+                return conduct(campaign, loop, finished)
+            finally:
+                self._history = campaign.history
+                model.reset()
+
+    def _close_at(self, found: Result, model: ProblemModel, constraints: Linear | None) -> None:
+        """Leave the model at the best point, and check that it gives there what the history says."""
+        if not np.isfinite(found.x).all():
+            model.reset()
+            return
+        outcome = model.run(found.x, gradients=False)
+        fault = f"The closing run at the best point failed: {outcome.message}" if outcome.failed else None
+        if fault is None and constraints is not None:
+            fault = linear.mismatch(model, constraints, found.x)
+        if fault is not None:
+            found.success, found.message = False, f"{found.message} {fault}"
+            warnings.warn(fault, stacklevel=2)
+        elif abs(outcome.objective - found.fun) > 1e-3 * abs(found.fun) + 1e-6 * np.nanstd(found.history.objective):
+            warnings.warn(
+                f"The closing run gave {outcome.objective} where the history has {found.fun}. The model is noisy, "
+                "or has changed since the journal or initial_results was written.",
+                stacklevel=2,
+            )
+
+
+def _check_option(name: str, value: Any) -> None:
+    Options(**{name: value})
+
+
+def _check_factory(name: str, value: Any) -> None:
+    if value is not None and not callable(value):
+        raise TypeError(f"The option {name} must be a function that returns a Problem, not {value!r}.")

@@ -1,0 +1,95 @@
+"""The coefficients of the constraints that are declared `linear=True`, found at the least cost."""
+
+import numpy as np
+import openmdao.api as om
+
+from omkrig._types import FloatArray
+from omkrig.ego.formulation import Linear, join, labels_of
+from omkrig.ego.runs import Outcome
+from omkrig.mdao import internals
+from omkrig.mdao.model import ProblemModel
+from omkrig.mdao.variables import Variable
+
+
+def cheap_components(model: ProblemModel) -> set[str] | None:
+    """The components behind the linear constraints, if they can run alone and are no part of the costly model."""
+    group = model.problem.model
+    paths = internals.upstream(group, [each.source for each in model.layout.linear])
+    costly = internals.upstream(group, [each.source for each in model.layout.responses])
+    shared = [system for system in group.system_iter(recurse=True) if system.pathname in paths & costly]
+    trivial = all(isinstance(system, om.ExecComp | om.IndepVarComp) for system in shared)
+    return paths if trivial and internals.runs_alone(group, paths) else None
+
+
+def by_probing(model: ProblemModel, paths: set[str]) -> Linear:
+    """From wide differences of the components `paths` alone: exact, and in need of no partials."""
+
+    def values(x: FloatArray) -> FloatArray:
+        model.move_to(x)
+        internals.run_components(model.problem.model, paths)
+        return _read(model)
+
+    bounds = model.formulation.bounds
+    centre, reach = bounds.mean(axis=1), np.diff(bounds)[:, 0] / 4
+    middle = values(centre)
+    rises = np.array([values(centre + step) - middle for step in np.diag(reach)]).T
+    matrix = rises / np.where(reach > 0, (centre + reach) - centre, 1.0)
+    linear = Linear(tuple(each.quantity for each in model.layout.linear), matrix, middle - matrix @ centre)
+    elsewhere = centre - reach * np.linspace(0.7, 1.3, len(reach))
+    values(elsewhere)
+    if cause := mismatch(model, linear, elsewhere):
+        raise ValueError(cause)
+    model.reset()
+    return linear
+
+
+def by_derivatives(model: ProblemModel, *, gradients: bool) -> tuple[Linear, FloatArray, Outcome]:
+    """From a run at the Problem's own design and its total derivatives; that run and its outcome come back too."""
+    problem, layout = model.problem, model.layout
+    names = [each.quantity.name for each in layout.linear]
+    if not internals.has_derivatives(problem):
+        raise ValueError(f"The linear constraints {names} need derivatives: drop derivatives=False from setup.")
+    x = np.clip(join([each.read(problem) for each in layout.design]), *model.formulation.bounds.T)
+    outcome = model.run(x, gradients=gradients)
+    if outcome.failed:
+        raise ValueError(
+            f"The linear constraints {names} are read from a run at the Problem's own design, which failed "
+            f"({outcome.message}). Set the design variables to values at which the model runs."
+        )
+    values = _read(model)
+    # Derivatives of any but the default responses come in the model's units.
+    matrix = problem.compute_totals(names, [each.quantity.name for each in layout.design], return_format="array")
+    matrix = matrix * _unit_factors(layout.linear)[:, None] / _unit_factors(layout.design)
+    if not matrix.any() or not np.isfinite(matrix).all():
+        raise ValueError(
+            f"The derivatives of the linear constraints {names} are zero or not finite. "
+            "Declare their partials, or drop linear=True to have them modelled."
+        )
+    return Linear(tuple(each.quantity for each in layout.linear), matrix, values - matrix @ x), x, outcome
+
+
+def mismatch(model: ProblemModel, linear: Linear, x: FloatArray) -> str | None:
+    """Says which constraint is not what `linear` makes of it, given a model that has just run at `x`."""
+    values = _read(model)
+    size = np.abs(linear.matrix) @ np.diff(model.formulation.bounds)[:, 0]
+    agrees = np.abs(values - linear(x)) <= 1e-6 * size + 1e-9 * np.abs(values)
+    if agrees.all():
+        return None
+    label = labels_of(linear.quantities)[np.argmin(agrees)]
+    return (
+        f"The constraint {label!r} is declared linear=True, but it is not linear in the design variables, or its "
+        "partials are wrong. Drop linear=True to have it modelled."
+    )
+
+
+def _read(model: ProblemModel) -> FloatArray:
+    return join([each.read(model.problem) for each in model.layout.linear])
+
+
+def _unit_factors(variables: tuple[Variable, ...]) -> FloatArray:
+    """Declared units per model unit, for each element."""
+    factors = [
+        om.unit_conversion(each.source_units, each.quantity.units)[0] if each.source_units else 1.0
+        for each in variables
+    ]
+    return np.repeat(factors, [each.quantity.size for each in variables])

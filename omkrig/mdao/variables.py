@@ -1,0 +1,127 @@
+"""The design variables and responses of a Problem, unscaled and in the units in which they were declared."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import openmdao.api as om
+
+from omkrig._types import FloatArray, IntArray
+from omkrig.ego.formulation import Formulation, Quantity
+from omkrig.mdao import internals
+
+
+@dataclass(frozen=True)
+class Variable:
+    """Some elements of a model output. Access is by flat position, which is right for every form of `indices`."""
+
+    quantity: Quantity
+    name: str  # in the model; the quantity has the alias, if there is one
+    source: str
+    source_units: str | None
+    positions: IntArray
+
+    @classmethod
+    def of(cls, model: om.Group, key: str, meta: dict[str, Any]) -> Self:
+        source = internals.output_metadata(model, meta["source"])
+        if source is None:
+            raise ValueError(f"{key!r} is discrete, and EGODriver handles only continuous variables.")
+        positions = np.arange(source["global_size"])
+        if meta["indices"] is not None:
+            shaped = positions if meta["flat_indices"] else positions.reshape(source["global_shape"])
+            positions = np.ravel(shaped[meta["indices"]()])
+        equals, scaler = meta.get("equals"), meta["total_scaler"]
+        bounds = (meta.get("lower"), meta.get("upper")) if equals is None else (equals, equals)
+        quantity = Quantity.of(
+            key,
+            *bounds,
+            size=len(positions),
+            scale=1.0 if scaler is None else np.ravel(scaler),
+            units=meta["units"] or source["units"],
+            indices=None if meta["indices"] is None else positions.tolist(),
+        )
+        return cls(quantity, meta["name"], meta["source"], source["units"], positions)
+
+    def read(self, problem: om.Problem) -> FloatArray:
+        values = np.ravel(problem.get_val(self.source, get_remote=True))[self.positions]
+        return om.convert_units(values, self.source_units, self.quantity.units)
+
+    def write(self, problem: om.Problem, values: FloatArray) -> None:
+        full = np.array(problem.get_val(self.source, get_remote=True), dtype=float, order="C")
+        full.reshape(-1)[self.positions] = om.convert_units(values, self.quantity.units, self.source_units)
+        problem.set_val(self.source, full)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a Problem's driver is to vary and to watch."""
+
+    design: tuple[Variable, ...]
+    objective: Variable
+    constraints: tuple[Variable, ...]
+    linear: tuple[Variable, ...]
+    maximize: bool
+
+    @classmethod
+    def of(cls, problem: om.Problem) -> Self:
+        def variables(declared: internals.Metadata) -> tuple[Variable, ...]:
+            return tuple(Variable.of(problem.model, key, meta) for key, meta in declared.items())
+
+        design, objectives, constraints = internals.declarations(problem.driver)
+        if not design:
+            raise ValueError("The model has no design variable. Declare one with add_design_var, before setup.")
+        if not objectives:
+            raise ValueError("The model has no objective. Declare one with add_objective, before setup.")
+        labels = [label for each in variables(objectives) for label in each.quantity.labels]
+        if len(labels) > 1:
+            raise ValueError(
+                f"EGODriver handles one scalar objective, but the model has {len(labels)}: {labels}. "
+                "Combine them into one, choose one with index=, or turn the others into constraints."
+            )
+        (scaler,) = (meta["total_scaler"] for meta in objectives.values())
+        return cls(
+            variables(design),
+            variables(objectives)[0],
+            constraints=variables({key: meta for key, meta in constraints.items() if not meta["linear"]}),
+            linear=variables({key: meta for key, meta in constraints.items() if meta["linear"]}),
+            maximize=scaler is not None and bool(np.all(scaler < 0)),
+        )
+
+    @property
+    def responses(self) -> tuple[Variable, ...]:
+        """What only a run can tell: the objective and the nonlinear constraints."""
+        return (self.objective, *self.constraints)
+
+    @property
+    def formulation(self) -> Formulation:
+        """The problem, without its linear constraints and fixed inputs."""
+        design, constraints = (tuple(each.quantity for each in part) for part in (self.design, self.constraints))
+        return Formulation(design, self.objective.quantity, constraints, maximize=self.maximize)
+
+
+def independent_sources(model: om.Group) -> dict[str, str]:
+    """The continuous outputs that only the user sets, by promoted name."""
+    inputs = model.get_io_metadata("input", ["units"], get_remote=True).values()
+    sources = {meta["prom_name"]: model.get_source(meta["prom_name"]) for meta in inputs if not meta["discrete"]}
+    outputs = model.get_io_metadata("output", ["tags"], tags="openmdao:indep_var", get_remote=True)
+    named = {meta["prom_name"]: source for source, meta in outputs.items() if not meta["discrete"]}
+    automatic = {name: source for name, source in sources.items() if source.startswith("_auto_ivc.")}
+    return automatic | {name: source for name, source in named.items() if not source.startswith("_auto_ivc.")}
+
+
+def fixed_inputs(problem: om.Problem, layout: Layout) -> dict[str, FloatArray]:
+    """The values of the independent variables, with zero in the place of design elements."""
+    inputs = {}
+    for name, source in independent_sources(problem.model).items():
+        inputs[name] = values = np.array(problem.get_val(source, get_remote=True), dtype=float, order="C")
+        for variable in layout.design:
+            if variable.source == source:
+                values.reshape(-1)[variable.positions] = 0.0
+    return inputs
+
+
+def digest(values: FloatArray) -> list[float]:
+    """A few numbers that move when `values` do: the values themselves, or weighted sums of many."""
+    flat = np.nan_to_num(values.ravel(), posinf=1e30, neginf=-1e30)
+    weights = np.linspace(1.0, 2.0, flat.size)
+    return flat.tolist() if flat.size <= 4 else [float(weights @ np.abs(flat)), float(weights @ flat)]
