@@ -89,7 +89,8 @@ class ReliabilityComp(om.ExplicitComponent):
         self.add_output("beta", desc="reliability index; higher is safer")
 
     def setup_partials(self) -> None:
-        self.declare_partials("*", "*")
+        self.declare_partials("crossing_rate", [*_MOTION, "barrier"])
+        self.declare_partials(["failure_probability", "beta"], "*")
 
     def compute(self, inputs: Any, outputs: Any) -> None:
         with _as_analysis_error():
@@ -126,7 +127,8 @@ def _scalars(inputs: Any) -> dict[str, Any]:
 def _fill(partials: Any, outputs: tuple[str, ...], slopes: dict[str, Any]) -> None:
     for name, rows in slopes.items():
         for output, row in zip(outputs, rows, strict=True):
-            partials[output, name] = row
+            if (output, name) in partials:
+                partials[output, name] = row
 
 
 @contextmanager
