@@ -1,0 +1,51 @@
+"""Column headings: the name, the unit, and the forgiving comparison of names."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+BRACKETS = r'\((?:[^()"]|\([^()"]*\))*\)|\[[^\[\]"]*\]'
+
+_SUFFIX = re.compile(rf"(?:{BRACKETS}|（[^（）]*）|［[^［］]*］)$")
+_INDEX = re.compile(r"[\d\s,:]*")
+_UNIT = re.compile(
+    r"(?:[nµμumcdhkMG]?(?:m|g|s|N|Pa|J|W|Wh|V|A|Hz|K|Nm|Ns|bar|mol|rad|[lL]|ohm|Ω)|[°º]\s?[CFKR]?|[%℃CFRh]"
+    r"|(?i:deg(?:rees?|[cfkr])?|radians?|ft|feet|in|inch(?:es)?|yd|mi|nmi?|met(?:er|re)s?|k?lb[fms]?|slugs?|kips?"
+    r"|[pk]s[if]a?|atm|sec|seconds?|min|hrs?|hours?|days?|yr|years?|kn|kts?|knots?|mph|rpm|hp|btu|gal|db|ppm|kg|km"
+    r"|counts?|cts|percent|usd|eur|unitless|dimensionless|nondim|none))"
+)
+_UNIT_OPERATORS = re.compile(r"(?:\*\*|\^)-?[\d.]+|(?<=[a-z])-?[234]\b|^1(?=/)|[-/*·⋅.\s()²³⁻¹]")
+
+
+class Heading(NamedTuple):
+    name: str
+    unit: str | None
+    written: str  # both, as in the file
+
+
+def parse_heading(text: str) -> Heading:
+    """Split "Altitude (ft)" or "V[m/s]". The brackets of "x[0]" and "log(p)" are part of the name."""
+    text = " ".join(unicodedata.normalize("NFC", text).split())
+    suffix = _SUFFIX.search(text)
+    if suffix and suffix.start():
+        name, unit = text[: suffix.start()], suffix[0][1:-1].strip()
+        spaced = name.endswith(" ") or suffix[0][0] in "（［"
+        if unit == "-" or is_known_unit(unit) or (spaced and (unit == "1" or not _INDEX.fullmatch(unit))):
+            return Heading(name.rstrip(), unit, text)
+    return Heading(text, None, text)
+
+
+def bracketed(cell: str) -> str | None:
+    """What the brackets hold, if they are the whole cell."""
+    return cell[1:-1].strip() if _SUFFIX.match(cell) else None
+
+
+def is_known_unit(text: str) -> bool:
+    """Whether `text` is made of common unit symbols. Asked only where no brackets and space say that it is a unit."""
+    symbols = _UNIT_OPERATORS.sub(" ", text).split()
+    return bool(symbols) and all(_UNIT.fullmatch(symbol) for symbol in symbols)
+
+
+def fold(name: str) -> str:
+    """`name` without letter case, spaces, underscores, brackets and a leading comment mark."""
+    return re.sub(r"[\s_()\[\]]|^[#%!](?=.)", "", unicodedata.normalize("NFKC", name).casefold())

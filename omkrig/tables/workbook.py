@@ -1,0 +1,69 @@
+"""From an xlsx workbook to rows of cells."""
+
+import io
+import warnings
+import zipfile
+from contextlib import closing
+from typing import Any
+
+from omkrig._extras import require
+from omkrig.tables.cells import Stored
+from omkrig.tables.delimited import cell_row
+from omkrig.tables.errors import TableError, listed, quoted, too_large
+from omkrig.tables.layout import Row, find_layout
+
+
+def read_sheet(
+    data: bytes, sheet: str | None, header_line: int | None, max_bytes: int, source: str
+) -> tuple[list[Row], str]:
+    """The rows and the title of the sheet named, or else of the only visible sheet that holds a table."""
+    openpyxl = require("openpyxl", "excel")
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:  # it never unpacks more than these declared sizes
+            if sum(member.file_size for member in archive.infolist()) > max_bytes:
+                raise too_large(source, "the unpacked workbook", max_bytes)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which we do not read
+            with closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as book:
+                sheets = {each.title: _rows(each, max_bytes, source) for each in _wanted(book, sheet, source)}
+    except TableError:
+        raise
+    except Exception as error:  # a damaged file can raise almost anything from the zip and XML layers
+        cause = quoted(f"{type(error).__name__}: {error}")
+        raise TableError(
+            f"{source} is not a readable xlsx workbook ({cause}). Save it again as xlsx or CSV."
+        ) from error
+    tables = [title for title, rows in sheets.items() if find_layout(rows, header_line)]
+    if len(tables) > 1:
+        raise TableError(f"{source} has a table on each of the sheets {listed(tables)}. Give the sheet to read.")
+    title = tables[0] if tables else max(sheets, key=lambda title: len(sheets[title]))
+    return sheets[title], title
+
+
+def _wanted(book: Any, title: str | None, source: str) -> list[Any]:
+    if title is None:
+        sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"] or book.worksheets
+    else:
+        sheets = [sheet for sheet in book.worksheets if sheet.title.strip().casefold() == str(title).strip().casefold()]
+    if not sheets:
+        raise TableError(f"{source} has no sheet {title!r}. Its sheets are {listed(book.sheetnames)}.")
+    return sheets
+
+
+def _rows(sheet: Any, max_bytes: int, source: str) -> list[Row]:
+    """The filled rows, all as wide as the widest. Each cell, even an empty one, counts as a byte against the limit."""
+    sheet.reset_dimensions()  # some programs declare a wrong range
+    filled, width, count = {}, 0, 0
+    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        count += 1 + len(values)
+        if values.count(None) < len(values):
+            filled[line], width = values, max(width, len(values))
+        if max(count, width * len(filled)) > max_bytes:
+            raise too_large(source, f"the range of sheet {quoted(sheet.title)}, at a byte a cell,", max_bytes)
+    return [cell_row(line, [*map(_text, values), *[""] * (width - len(values))]) for line, values in filled.items()]
+
+
+def _text(value: object) -> str:
+    if type(value) in (int, float):
+        return Stored(value)
+    return "" if value is None else str(value).strip()
