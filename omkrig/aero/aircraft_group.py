@@ -71,7 +71,7 @@ class _SizingLoop(om.Group):
             self.add_subsystem(name, part(self._aircraft), promotes=["*"])
         strict = {"maxiter": 500, "iprint": -1, "err_on_non_converge": True}
         # Unless told to re-raise, the solver swallows a component's error and takes its stale outputs for convergence.
-        self.nonlinear_solver = om.NonlinearBlockGS(atol=1e-9, rtol=1e-14, reraise_child_analysiserror=True, **strict)
+        self.nonlinear_solver = om.NonlinearBlockGS(atol=1e-8, rtol=0.0, reraise_child_analysiserror=True, **strict)
         self.linear_solver = om.LinearBlockGS(atol=1e-300, rtol=1e-10, **strict)
 
     def guess_nonlinear(self, inputs: Any, outputs: Any, residuals: Any) -> None:

@@ -27,7 +27,7 @@ def read_airfoil(path: str | os.PathLike[str]) -> Airfoil:
     Parameters
     ----------
     path : path-like
-        A text file of at most 2 MB.
+        A text file of at most 2 MB and 50,000 lines.
 
     Returns
     -------

@@ -14,6 +14,8 @@ from omkrig._types import FloatArray
 
 logger = logging.getLogger(__name__)
 
+MAX_LINES = 50_000
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -23,8 +25,9 @@ _MARKS = (
 _PLAIN = str.maketrans(
     dict.fromkeys("\u2212\u2013\u2010\u2011", "-") | dict.fromkeys("\ufeff\u200b\x1a\0") | dict.fromkeys("\"'()[]", " ")
 )
+_LINE_END = re.compile(r"\r\r?\n|[\r\n\x85\u2028]")
 _COMMENT = re.compile(r"#|!|//")
-_SEPARATOR = re.compile(r",*[\s;|][\s;|,]*")
+_SEPARATOR = re.compile(r"(?<!,),*[\s;|][\s;|,]*")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?")
 _RUN_TOGETHER = re.compile(r"(?<=[0-9])(?=-[0-9]?\.[0-9])")  # fixed-width columns: 0.95000-0.01300
 _NO_VALUE = re.compile(r"\.{2,}|-{2,}")  # how printed tables mark a station that the other surface owns
@@ -100,7 +103,10 @@ def split_line(number: int, text: str) -> Line:
 
 
 def parse(text: str) -> Table:
-    lines = [split_line(number, line) for number, line in enumerate(re.split(r"\r\r?\n|[\r\n\x85\u2028]", text), 1)]
+    texts = _LINE_END.split(text.rstrip(), maxsplit=MAX_LINES)
+    if len(texts) > MAX_LINES:
+        raise LineError(Line(len(texts), texts[-1], (), ()), f"the limit is {MAX_LINES} lines. Thin out the points")
+    lines = [split_line(number, line) for number, line in enumerate(texts, 1)]
     rows = _point_rows(lines)
     counts = rows.pop(0) if _starts_with_counts(rows) else None
     header = lines[: (counts or rows[0]).number - 1]

@@ -118,6 +118,8 @@ def test_half_a_symmetric_section_is_mirrored_with_a_warning(caplog):
         ([f"{x:.6f} {y:.6f} {-y:.6f}" for x, y in UPPER], "line 1 .*which are x and y"),
         ([f"{x:.6f},({-y:.6f})" if y < 0 else f"{x:.6f},{y:.6f}" for x, y in POINTS], "brackets"),
         ([], "0 points"),
+        (rows(POINTS) * 2001, "line 50001 .*limit"),
+        (["1" + "," * 1_000_000 + "1"], "too few"),
     ],
 )
 def test_a_damaged_or_ambiguous_file_is_refused_with_its_line(lines, message):
