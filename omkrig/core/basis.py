@@ -72,8 +72,15 @@ class Basis:
         """The terms at points x (p, d), shape (p, P)."""
         if self.is_constant:
             return np.ones((len(x), 1))
+        return self.products(self._table(x))
+
+    def products(self, table: FloatArray) -> FloatArray:
+        """The product of each term's factors, shape (p, P), from a table (p, d, degrees) whose degree 0 is 1."""
         inputs, degrees = self._factors
-        return self._table(x)[:, inputs, degrees].prod(axis=2)
+        values = table[:, inputs[:, 0], degrees[:, 0]]
+        for slot in range(1, inputs.shape[1]):
+            values *= table[:, inputs[:, slot], degrees[:, slot]]
+        return values
 
     def input_gradient(self, x: FloatArray, weights: FloatArray) -> FloatArray:
         """Σₜ wᵢₜ ∂fₜ(xᵢ)/∂x, shape (p, d), for weights (p, P) or (P,)."""
