@@ -1,7 +1,7 @@
 """The training data of one output, scaled for the numerics."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -24,7 +24,9 @@ class Sample:
     y_offset: float
     y_scale: float
     gradients: FloatArray | None = None  # (n, d), NaN where missing
-    noise_variance: FloatArray | None = None  # (n,)
+    noise_variance: FloatArray | None = None  # (n,), of each y, where that is known
+    counts: IntArray | None = None  # (n,), the runs that each y averages
+    variances: FloatArray | None = None  # (n,), the sample variance of those runs; NaN for a single run
 
     @classmethod
     def of(
@@ -33,6 +35,9 @@ class Sample:
         y: FloatArray,
         gradients: FloatArray | None = None,
         noise_variance: FloatArray | None = None,
+        *,
+        counts: IntArray | None = None,
+        variances: FloatArray | None = None,
     ) -> Self:
         """Scale data given in the user's units."""
         x_offset, x_scale = input_scaling(x)
@@ -51,6 +56,8 @@ class Sample:
             y_scale,
             None if slopes is None else slopes / y_scale,
             None if noise_variance is None else noise_variance / y_scale / y_scale,
+            counts,
+            None if variances is None else variances / y_scale / y_scale,
         )
 
     @property
@@ -65,24 +72,22 @@ class Sample:
 
     def take(self, rows: IntArray) -> Self:
         """Those rows, in the same scaling."""
-        return replace(
-            self,
-            x=np.asfortranarray(self.x[rows]),
-            y=self.y[rows],
-            gradients=None if self.gradients is None else self.gradients[rows],
-            noise_variance=None if self.noise_variance is None else self.noise_variance[rows],
-        )
+        taken = {name: values[rows] for name, values in self._extras().items()}
+        return replace(self, x=np.asfortranarray(self.x[rows]), y=self.y[rows], **taken)
 
     def extended(self, x: FloatArray, y: FloatArray, noise_variance: float = 0.0) -> Self:
-        """With more values, which have no gradients; all arguments are scaled already."""
-        gradients, noise = self.gradients, self.noise_variance
-        return replace(
-            self,
-            x=np.asfortranarray(np.vstack([self.x, x])),
-            y=np.concatenate([self.y, y]),
-            gradients=None if gradients is None else np.vstack([gradients, np.full(x.shape, np.nan)]),
-            noise_variance=None if noise is None else np.concatenate([noise, np.full(len(x), noise_variance)]),
-        )
+        """With more values, each of one run and without gradients; all arguments are scaled already."""
+        fill = {"gradients": np.nan, "noise_variance": noise_variance, "counts": 1, "variances": np.nan}
+        longer: dict[str, Any] = {
+            name: np.concatenate([values, np.full((len(x), *values.shape[1:]), fill[name])])
+            for name, values in self._extras().items()
+        }
+        return replace(self, x=np.asfortranarray(np.vstack([self.x, x])), y=np.concatenate([self.y, y]), **longer)
+
+    def _extras(self) -> dict[str, Any]:
+        """Those of the optional arrays that are present."""
+        names = ("gradients", "noise_variance", "counts", "variances")
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
 
 def _root_mean_square(values: FloatArray) -> float:

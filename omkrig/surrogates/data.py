@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from omkrig._types import FloatArray, IntArray
 from omkrig.core.sample import Sample, site_means
 
+_SMOOTH_INSTEAD = "If the data are noisy, use StochasticKriging, or Kriging with a nugget such as nugget=1e-4."
+
 
 @dataclass(frozen=True, eq=False)
 class Labels:
@@ -71,17 +73,19 @@ class TrainingData:
         gradients = None if self.gradients is None else site_means(self.gradients[:, output], sites)
         return Sample.of(site_means(self.x, sites), site_means(self.y[:, output], sites), gradients)
 
-    def require_single_valued(self, rows: IntArray) -> None:
-        """Refuse equal inputs whose outputs differ by more than rounding, among these rows."""
-        x, y = self.x[rows], self.y[rows]
+    def require_single_valued(
+        self, rows: IntArray, outputs: list[int] | None = None, remedy: str = _SMOOTH_INSTEAD
+    ) -> None:
+        """Refuse equal inputs whose outputs differ by more than rounding, among these rows and outputs."""
+        values = self.y if outputs is None else self.y[:, outputs]
+        x, y = self.x[rows], values[rows]
         _, first, group = np.unique(x + 0.0, axis=0, return_index=True, return_inverse=True)
         twins = first[group.ravel()]
-        allowed = 1e-9 * np.ptp(self.y, axis=0) + 1e-14 * np.abs(self.y).max(axis=0)
+        allowed = 1e-9 * np.ptp(values, axis=0) + 1e-14 * np.abs(values).max(axis=0)
         for row, output in np.argwhere(np.abs(y - y[twins]) > allowed)[:1]:
             raise ValueError(
                 f"Rows {rows[twins[row]]} and {rows[row]} have the same inputs but different outputs "
-                f"({y[twins[row], output]:.10g} and {y[row, output]:.10g}), so no interpolating model exists. "
-                "If the data are noisy, use StochasticKriging, or Kriging with a nugget such as nugget=1e-4."
+                f"({y[twins[row], output]:.10g} and {y[row, output]:.10g}), so no interpolating model exists. {remedy}"
             )
 
 
