@@ -16,7 +16,8 @@ from omkrig.core.model import Settings
 
 LOG_LENGTH_RANGE = (-6.0, 9.0)  # about the typical length scale
 SHIFTS = (-2.0, -1.0, 0.0, 1.0)  # of all log length scales at once, tried before the search starts
-T = dict(centre=0.7, common=1.5, spread=1.0, tail=3.0, tol=0.03, patience=3)
+_COMMON_WIDTH, _SPREAD_WIDTH = 1.0, 1.5  # of the prior: normal for the mean offset, Student's t(2) about that mean
+_PATIENCE = 3  # evaluations without a gain that end a search
 
 
 class Optimum(NamedTuple):
@@ -29,7 +30,7 @@ class Optimum(NamedTuple):
 
 def typical_lengths(dimension: int, reach: float = 1.0) -> FloatArray:
     """Length scales that grow as √d, like the distances between points (Hvarfner, Hellsten and Nardi)."""
-    return np.full(dimension, reach * T["centre"] * sqrt(dimension))
+    return np.full(dimension, reach * 0.7 * sqrt(dimension))
 
 
 def length_penalty(offsets: FloatArray) -> tuple[float, FloatArray]:
@@ -40,11 +41,10 @@ def length_penalty(offsets: FloatArray) -> tuple[float, FloatArray]:
     """
     common = offsets.sum() / len(offsets)
     spread = offsets - common
-    width = T["tail"] * T["spread"] ** 2
-    power = (T["tail"] + 1) / 2
-    pull = 2 * power * spread / (width + spread * spread)
-    value = 0.5 * (common / T["common"]) ** 2 + power * np.log1p(spread * spread / width).sum()
-    return float(value), pull + (common / T["common"] ** 2 - pull.sum()) / len(offsets)
+    relative = 1 + spread * spread / (2 * _SPREAD_WIDTH**2)
+    pull = 1.5 / _SPREAD_WIDTH**2 * spread / relative
+    value = 0.5 * (common / _COMMON_WIDTH) ** 2 + 1.5 * np.log(relative).sum()
+    return float(value), pull + (common / _COMMON_WIDTH**2 - pull.sum()) / len(offsets)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,8 +128,7 @@ class Search:
             found = Optimum(kernel, ratio, value + penalty)
             bests.append(bests[-1] if bests and not found.cost < bests[-1].cost else found)
             # A small nugget leaves rounding noise in the likelihood, in which a line search would wander for long.
-            patience = int(T["patience"])
-            if len(bests) > patience + 2 and bests[-1 - patience].cost - bests[-1].cost < T["tol"] + 2e-4 / scale:
+            if len(bests) > _PATIENCE + 2 and bests[-1 - _PATIENCE].cost - bests[-1].cost < 0.03 + 2e-4 / scale:
                 raise _Stalled
             return scale * found.cost, scale * np.append(
                 (gradient[:dimension] + pull) @ self._map, gradient[dimension:]

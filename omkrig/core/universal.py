@@ -15,7 +15,7 @@ from omkrig.core.posterior import Posterior
 from omkrig.core.sample import Sample
 from omkrig.core.training import Optimum, Search, typical_lengths
 
-U = dict(restarts=1, small=150, coarse=250)
+_FEW = 50  # observations, up to which the likelihood often has several peaks, and a second search costs little
 
 
 class TooFewRows(ValueError):
@@ -72,7 +72,7 @@ class Universal:
 
     def _optimize(self, sample: Sample, basis: Basis) -> Optimum:
         search = self.search(sample, basis)
-        return search.cold(restarts=U["restarts"] if search.objective.size <= U["small"] else 0)
+        return search.cold(restarts=int(search.objective.size <= _FEW))
 
     def calibrated(self, model: Posterior) -> Posterior:
         """The model with honest error bars. Where noise is modelled, its residuals say little of them, so they stay."""
