@@ -32,7 +32,7 @@ _ROUNDING = 1e-4  # share of each range by which a told point may differ from th
 class Campaign:
     """Proposes runs and records their outcomes. All that outlasts a restart is in the ledger, and so in the journal.
 
-    With `gradients=None` they are used as soon as a run has some.
+    With `gradients=None` they are used if the chosen surrogate can or, with none chosen, once a run has some.
     """
 
     def __init__(
@@ -171,7 +171,9 @@ class Campaign:
         return set(map(tuple, np.vstack([self.history.x, self.pending]).tolist()))
 
     def _uses_gradients(self) -> bool:
-        return self.history.gradients is not None if self._gradients is None else self._gradients
+        if self._gradients is not None:
+            return self._gradients
+        return getattr(self.options.surrogate, "uses_gradients", self.history.gradients is not None)
 
     def _planner(self) -> Planner:
         options = self.options
@@ -197,6 +199,10 @@ class Campaign:
     def _evidence(self) -> Evidence:
         return evidence_of(self.history, self.cube, self.pending, gradients=self._uses_gradients())
 
+    def _results(self) -> int:
+        """The number of distinct points in the region that gave a result."""
+        return len(np.unique(self.history.x[np.isfinite(self.history.violation)], axis=0))
+
     def _needs_design(self) -> bool:
         """At the start, and on resuming a job whose every run failed: the model may have been mended since."""
         idle = not self._has_run and not self._running
@@ -208,18 +214,18 @@ class Campaign:
         given = self._design[[tuple(point) not in known for point in self._design.tolist()]]
         size = options.n_initial or len(self._design)
         size = size or default_size(self.cube.region.freedom, options.max_evaluations, gradients=self._uses_gradients())
-        missing = size - len(given) - len(self._evidence().x)
+        missing = size - len(given) - self._results()
         x = np.vstack([given, self._spread(max(missing, 0), given, self._rng())])
         self._announce(x, [INITIAL] * len(x), {})
 
     def _plan(self, count: int | None) -> None:
-        evidence, rng = self._evidence(), self._rng()
+        rng = self._rng()
         memory = self._ledger.memory if self._ledger.planner == self._settings() else {}
-        if len(evidence.x) < 2:
+        if self._results() < 2:
             x = self._spread(count or 1, self.pending[:0], rng)
             self._announce(x, [FILL] * len(x), memory)
             return
-        plan = self._planner().plan(evidence, count=count, memory=memory, rng=rng, remaining=_AMPLE)
+        plan = self._planner().plan(self._evidence(), count=count, memory=memory, rng=rng, remaining=_AMPLE)
         x, steps, known = self.cube.from_unit(plan.points), list(plan.steps), self._known()
         for row in range(len(x)):
             if tuple(x[row]) in known:  # distinct points of the cube can round to one in the user's units

@@ -132,7 +132,7 @@ def warn_of_outsiders(formulation: Formulation, results: Results) -> None:
     if results and (count := np.sum(~formulation.admits(np.array([x for x, _ in results])))):
         warnings.warn(
             f"{count} of the given points are outside the bounds or break a linear constraint. "
-            "They stay in the history, but do not guide the search.",
+            "They stay in the history, but cannot be the answer.",
             stacklevel=3,
         )
 

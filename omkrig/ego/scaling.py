@@ -37,6 +37,11 @@ class Cube:
     def to_unit(self, x: FloatArray) -> FloatArray:
         return (x[:, self.free] - self.bounds[self.free, 0]) / self.width
 
+    def is_near(self, x: FloatArray) -> BoolArray:
+        """Whether each point is within half a range of the bounds, and so at the value of every fixed variable."""
+        lower, upper = self.bounds.T
+        return np.all(np.abs(x - (lower + upper) / 2) <= upper - lower + 1e-14 * np.abs(x), axis=1)
+
     def from_unit(self, points: FloatArray) -> FloatArray:
         lower, upper = self.bounds[self.free].T
         x = np.tile(self.bounds[:, 0], (len(points), 1))
@@ -73,13 +78,13 @@ def limits_of(formulation: Formulation, tolerance: float) -> Limits:
 
 
 def evidence_of(history: History, cube: Cube, pending: FloatArray, *, gradients: bool) -> Evidence:
-    """What the planner is told. Results outside the region are left out, or it could take one for the best."""
-    sites = Sites.of(history, np.isfinite(history.violation), gradients=gradients)
+    """What the planner is told: the runs in the cube or near it, in its units."""
+    near = cube.is_near(history.x)
+    sites = Sites.of(history, near & ~history.failed, gradients=gradients)
     factors = np.r_[-1.0 if history.maximize else 1.0, history.constraint_scales]
     succeeded = set(map(tuple, sites.x.tolist()))
-    failed = [
-        point for point in dict.fromkeys(map(tuple, history.x[history.failed].tolist())) if point not in succeeded
-    ]
+    distinct = dict.fromkeys(map(tuple, history.x[near & history.failed].tolist()))
+    failed = [point for point in distinct if point not in succeeded]
     return Evidence(
         x=cube.to_unit(sites.x),
         y=sites.values * factors,

@@ -5,14 +5,15 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 import openmdao.api as om
 from openmdao.core.constants import _SetupStatus
 from openmdao.core.driver import Driver, RecordingDebugging
+from openmdao.utils import reports_system
 from openmdao.utils.mpi import MPI
-from openmdao.utils.reports_system import clear_reports
 
 from omkrig._extras import require
 from omkrig._types import FloatArray
@@ -120,6 +121,36 @@ def recorded_case(driver: Driver) -> Iterator[Callable[[str], None]]:
         yield conclude
 
 
+def solve(model: om.Group) -> None:
+    """Run the model.
+
+    Block Gauss-Seidel swallows a child's AnalysisError and converges on its stale outputs, so an error from a child's
+    last pass is raised here. One that the iteration got past is not.
+    """
+    errors: dict[str, om.AnalysisError] = {}
+
+    def watched(child: Any, run: Callable[[], None]) -> None:
+        errors.pop(child.pathname, None)
+        try:
+            run()
+        except om.AnalysisError as error:
+            errors[child.pathname] = error
+            raise
+
+    groups = model.system_iter(include_self=True, recurse=True, typ=om.Group)
+    cycles = [group for group in groups if isinstance(group.nonlinear_solver, om.NonlinearBlockGS)]
+    children = [child for group in cycles if model.comm.size == 1 for child in group._subsystems_myproc]
+    for child in children:
+        child._solve_nonlinear = partial(watched, child, child._solve_nonlinear)
+    try:
+        model.run_solve_nonlinear()
+    finally:
+        for child in children:
+            del child._solve_nonlinear
+    if errors:
+        raise next(iter(errors.values()))
+
+
 def total_derivatives(driver: Driver) -> FloatArray:
     """Of the objective and the nonlinear constraints, unscaled. Only the default lists come in declared units."""
     try:
@@ -179,11 +210,17 @@ def run_components(model: om.Group, paths: set[str]) -> None:
 
 def prepare_for_worker(problem: om.Problem) -> None:
     """Finish the setup without the reports and the driver's recorders, whose files all workers would share."""
-    clear_reports(problem)
+    reports_system.clear_reports(problem)
     problem.driver = Driver()
     if problem._metadata is None or problem._metadata["setup_status"] < _SetupStatus.POST_SETUP:
         problem.setup()
     problem.final_setup()
+
+
+def report_by_default(name: str) -> None:
+    """Add a registered report to those that every Problem writes."""
+    if name not in reports_system._default_reports:
+        reports_system._default_reports.append(name)
 
 
 def _owner(variable: str) -> str:

@@ -89,7 +89,7 @@ class ProblemModel:
             variable.write(self.problem, values)
 
     def _solve(self) -> Outcome:
-        self.problem.model.run_solve_nonlinear()
+        internals.solve(self.problem.model)
         objective, *constraints = (each.read(self.problem) for each in self.layout.responses)
         return Outcome.of(self.formulation, objective[0], constraints)
 

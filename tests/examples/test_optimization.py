@@ -1,0 +1,51 @@
+import os
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+
+
+@pytest.fixture
+def run(monkeypatch):
+    def run(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, *arguments])
+        return runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+
+    return run
+
+
+def test_sellar_is_solved_to_a_tenth_of_a_percent_in_sixty_runs(run):
+    problem = run("sellar.py")["prob"]
+    assert (problem.driver.result.success, len(problem.driver.history)) == (True, 60)
+    assert problem.get_val("f") == pytest.approx(3.18339, rel=1e-3)
+
+
+def test_constrained_branin_ends_on_its_constraint(run):
+    result = run("constrained_branin.py")["result"]
+    assert result.fun == pytest.approx(5.575664, rel=1e-3)
+    assert result.constraints[0] == pytest.approx(0.2, abs=1e-3)
+
+
+def test_the_failing_model_is_solved_and_its_failures_are_listed(run, capsys):
+    problem = run("failing_model.py")["prob"]
+    assert problem.get_val("drag") == pytest.approx(300, abs=0.1)
+    assert 0 < capsys.readouterr().out.count("the flow solver diverged") < 25 / 3
+
+
+def test_the_resumed_job_pays_for_no_run_twice(run, capsys):
+    run("resume.py")
+    shown = capsys.readouterr().out
+    assert "paid for 20 runs" in shown
+    assert "unbroken job: True" in shown
+
+
+def test_the_parallel_run_finds_the_minimum():
+    command = [sys.executable, EXAMPLES / "parallel.py", "--quick"]
+    settings = os.environ | {"PYTHONPATH": str(EXAMPLES.parent)}
+    shown = subprocess.run(command, check=True, capture_output=True, text=True, env=settings).stdout
+    assert float(re.findall(r"f = (\S+)", shown)[-1]) == pytest.approx(-27.3333, abs=0.5)
