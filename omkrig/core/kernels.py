@@ -16,6 +16,7 @@ from scipy.spatial.distance import cdist
 from omkrig._types import FloatArray
 
 _SLAB = 1 << 15  # elements in a temporary of per-input differences: it should stay in cache
+_OFF_POLE = 1e-50  # Matérn's higher decays have a pole at r = 0, where they only ever multiply a zero of higher order
 EXPONENT_RANGE = (1.0, 2.0)  # of an estimated power-exponential exponent; below 1 the mean has cusps
 
 
@@ -72,6 +73,10 @@ class RadialKernel(Kernel):
     def decay(self, s: FloatArray, values: FloatArray) -> FloatArray:
         """-2 dk/ds, given the `values` of k at s."""
 
+    @abstractmethod
+    def higher_decays(self, s: FloatArray, decay: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """(-2 d/ds)² k and (-2 d/ds)³ k, given the `decay` at s. Correlations of gradients need them."""
+
     @cached_property
     def precisions(self) -> FloatArray:
         return self.lengths**-2.0
@@ -123,6 +128,9 @@ class Gaussian(RadialKernel):
     def decay(self, s: FloatArray, values: FloatArray) -> FloatArray:
         return values
 
+    def higher_decays(self, s: FloatArray, decay: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return decay, decay
+
 
 class Matern32(RadialKernel):
     """k = (1 + t) exp(-t), t = √3 r."""
@@ -136,6 +144,11 @@ class Matern32(RadialKernel):
 
     def decay(self, s: FloatArray, values: FloatArray) -> FloatArray:
         return 3 * values / (1 + np.sqrt(3 * s))
+
+    def higher_decays(self, s: FloatArray, decay: FloatArray) -> tuple[FloatArray, FloatArray]:
+        t = np.sqrt(3 * s) + _OFF_POLE
+        second = 3 * decay / t
+        return second, 3 * second * (1 + t) / (t * t)
 
 
 class Matern52(RadialKernel):
@@ -151,6 +164,11 @@ class Matern52(RadialKernel):
     def decay(self, s: FloatArray, values: FloatArray) -> FloatArray:
         t = np.sqrt(5 * s)
         return 5 * values * (1 + t) / (3 + t * (3 + t))
+
+    def higher_decays(self, s: FloatArray, decay: FloatArray) -> tuple[FloatArray, FloatArray]:
+        t = np.sqrt(5 * s) + _OFF_POLE
+        second = 5 * decay / (1 + t)
+        return second, 5 * second / t
 
 
 class ProductKernel(Kernel):
