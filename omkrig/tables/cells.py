@@ -26,6 +26,7 @@ _SPELLING = {
     )
     for mark, other, digits in [(POINT, COMMA, "*"), (COMMA, POINT, "+")]
 }
+_PLAIN = re.compile(r"[+-]?\d+(?:\.\d*)?(?:[eE][+-]?\d+)?", re.ASCII)  # the common case, which needs no translation
 _ACCOUNTANTS_NEGATIVE = re.compile(r"\((\d[^().,]*[.,][^()]*)\)|(\d.*)-")  # "(1)" is more likely a footnote
 _INFINITE = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
 _MISSING = re.compile(
@@ -33,7 +34,7 @@ _MISSING = re.compile(
 )
 _COMMENT = re.compile(r"\s*(?:[#%!]+|//)\s*")
 _SUMMARY = re.compile(r"(?:(?:grand |sub)?totals?|sum|summe|average|avg|mean)\s*:?", re.IGNORECASE)
-_SPREADSHEET_ERROR = re.compile(r"\s*(?:#n/?[av]\b|#[a-z][\w/]*[!?]|#{3,}\s*[,;\t]\s*[-\d])", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"\s*(?:#n/?[av]\b|#[a-z][\w/]*[!?]|#{4,}[\s,;]+[-\d])", re.IGNORECASE)
 
 # A spreadsheet runs a cell that starts with one of these, and one set up for semicolons starts a cell after each.
 _FORMULA = "(?=[=+\\-@＝＋－＠'\"])"
@@ -43,7 +44,7 @@ _ESCAPED_FORMULA = re.compile(f"(^|; *)'{_FORMULA}")
 
 def number(cell: str, mark: str) -> float | None:
     """The cell's value if `mark` is the decimal mark, or None if it is then no number."""
-    if isinstance(cell, Stored):
+    if isinstance(cell, Stored) or (mark == POINT and _PLAIN.fullmatch(cell)):
         return float(cell)
     if not cell.isascii():
         cell = cell.translate(_TO_ASCII)

@@ -3,8 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from itertools import chain, islice
+from itertools import chain
 
 from omkrig.tables.cells import is_number, uncommented
 from omkrig.tables.errors import TableError
@@ -17,6 +16,7 @@ _DELIMITERS = ("\t", ";", ",", "|", WHITESPACE, _ALIGNED)  # the earlier wins a 
 
 _BRACKETS = re.compile(BRACKETS)
 _WORD = re.compile(rf'"([^"]*)"(?!\S)|([^\W\d][^\s(\[]*(?: (?:{BRACKETS}))(?!\S)|(?:{BRACKETS}|[^ \t])+)')
+_OTHER_SPACE = re.compile(r"(?!(?<=\d).\d{3}(?!\d))[^\S \t]")  # such as a no-break space, unless between thousands
 _GAP = re.compile(r"[ \t]{2,}|\t")
 _TOUCHING = re.compile(r"(?<=\d)(?=-\d*\.\d)")  # Fortran leaves no space before a minus sign that fills the field
 _REMARK = re.compile(r"(?<=\d)[ \t]+[#!] .*")
@@ -33,19 +33,22 @@ def split_lines(
         choices = (WHITESPACE, _ALIGNED) if delimiter else _DELIMITERS
         delimiter = max(choices, key=lambda choice: _merit(lines, choice, header_line))
     assert delimiter is not None
-    return list(_rows(lines, delimiter, source)), delimiter
+    return with_numbered_labels(list(_rows(lines, delimiter, source))), delimiter
 
 
 def _merit(lines: Sequence[str], delimiter: str, header_line: int | None) -> tuple[int, int, int]:
     """The right delimiter puts the most numbers under names, and leaves the least text."""
     rows: list[Row] = []
-    with suppress(TableError):  # judge by the rows before the fault; if this delimiter wins, it is met again
-        wanted = SAMPLE_ROWS
-        for row in islice(_rows(lines, delimiter, ""), 50 * SAMPLE_ROWS + (header_line or 0)):
+    wanted = SAMPLE_ROWS
+    try:
+        for row in _rows(lines, delimiter, ""):
             rows.append(row)
-            wanted -= bool(row.numeric) and not row.comment and row.line > (header_line or 0)
+            wanted -= bool(row.cells) and not row.comment and row.line > (header_line or 0)
             if not wanted:
                 break
+    except TableError:  # an open quote before rows of numbers, which is met again if this delimiter wins
+        return max(1, sum(len(row.numeric) for row in rows)), 0, 0
+    rows = with_numbered_labels(rows)
     layout = find_layout(rows, header_line)
     numbers = sum(len(row.numeric) for row in rows if not row.comment)
     if layout is None or (len(layout.header.cells) == 1 and "," in _BRACKETS.sub("", layout.header.cells[0])):
@@ -77,8 +80,18 @@ def cell_row(line: int, cells: list[str]) -> Row:
     return Row(line, [comment or (cells[0] if any(cells[1:]) else ""), *cells[1:]], comment=True)
 
 
+def with_numbered_labels(rows: list[Row]) -> list[Row]:
+    """If every row of numbers is a comment that starts with a whole number, these are labels such as #1."""
+    if any(row.numeric for row in rows if not row.comment):
+        return rows
+    return [
+        Row(row.line, ["#" + row.cells[0], *row.cells[1:]]) if row.comment and row.cell(0).isdigit() else row
+        for row in rows
+    ]
+
+
 def _words(line: str, delimiter: str) -> list[str]:
-    line = _REMARK.sub("", line).strip()
+    line = _REMARK.sub("", _OTHER_SPACE.sub(" ", line)).strip()
     if delimiter == WHITESPACE:
         return [
             part for quoted, bare in _WORD.findall(line) for part in (_numbers_in(bare) or [quoted.strip() or bare])

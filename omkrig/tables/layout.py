@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 from omkrig.tables.cells import is_missing, is_number, is_summary_label, unescape
@@ -14,9 +15,9 @@ from omkrig.tables.headings import Heading, bracketed, is_known_unit, parse_head
 
 logger = logging.getLogger(__name__)
 
-SAMPLE_ROWS = 200  # rows with numbers that decide the layout
+SAMPLE_ROWS = 200  # rows that decide the layout
 
-_RULE = re.compile(r"[-=_:+*~`| ]{2,}")
+_RULE = re.compile(r"[-=_:+~`| ]*|[* ]{30,}")  # fewer asterisks are a Fortran number too wide for its field
 _DASH = re.compile(r"[-–—]?")
 
 
@@ -45,14 +46,15 @@ class Row:
         return len(self.cells) == len(header.cells) or self.extent <= header.extent <= len(self.cells)
 
     def is_blank(self) -> bool:
-        """Whether it is empty, or only a ruled line."""
-        return all(not cell or _RULE.fullmatch(cell) for cell in self.cells)
+        """Whether it is empty, or only a ruled line. One or two dashes are a missing value."""
+        return all(map(_RULE.fullmatch, self.cells)) and max(map(len, self.cells), default=0) not in (1, 2)
 
     def __str__(self) -> str:
         return quoted(" ".join(filter(None, self.cells)))
 
 
 class Layout(NamedTuple):
+    above: list[Row]  # what the search for the header passed over
     header: Row
     units: Row | None
     below: list[Row]  # comments and footers included
@@ -83,9 +85,9 @@ def find_layout(rows: Sequence[Row], header_line: int | None) -> Layout | None:
     if header is None:
         return None
     below = [row for row in rows if row.line > header.line]
-    if _holds_units(below[0], header, numeric):
-        return Layout(header, below[0], below[1:], numeric)
-    return Layout(header, None, below, numeric)
+    above = [] if header_line else [row for row in rows if row.line < header.line]
+    units = below.pop(0) if _holds_units(below[0], header, numeric) else None
+    return Layout(above, header, units, below, numeric)
 
 
 def no_layout(rows: Sequence[Row], header_line: int | None, source: str) -> TableError:
@@ -134,9 +136,9 @@ def _best_header(above: list[Row], data: list[Row], numeric: frozenset[int]) -> 
 
 
 def _holds_units(row: Row, header: Row, numeric: frozenset[int]) -> bool:
-    if row.numeric or not row.fits(header):
+    if not row.fits(header) or any(row.cells[column] != "1" for column in row.numeric):  # 1 stands for no unit
         return False
-    said = [row.cell(column) for column in numeric if not _DASH.fullmatch(row.cell(column))]
+    said = [row.cell(column) for column in numeric - row.numeric if not _DASH.fullmatch(row.cell(column))]
     if not said:  # with a label beside them, the dashes would be a run's missing values
         return all(_DASH.fullmatch(cell) for cell in row.cells)
     units = [cell for cell in said if bracketed(cell) is not None or is_known_unit(cell)]
@@ -147,17 +149,33 @@ def data_rows(layout: Layout, source: str) -> list[Row]:
     """The rows of data, once it is sure that each cell stands under its own name."""
     header, repeats = layout.header, [row.cells for row in (layout.header, layout.units) if row]
     rows = [row for row in layout.below if not row.comment and row.cells not in repeats]
-    hidden = [row for row in layout.below if row.comment and row.fits(header) and row.numeric >= layout.numeric - {0}]
-    if hidden := [row for row in hidden if row.numeric]:
-        logger.warning(
-            "%s, line %d: left out as a comment (%d such rows of numbers).", source, hidden[0].line, len(hidden)
-        )
+    _warn_of_gaps(layout, source)
     while rows and _is_footer(rows[-1], layout):
         logger.warning("%s, line %d: %s was left out as a footer.", source, rows[-1].line, rows[-1])
         rows.pop()
     if not rows:
         raise no_layout([header], None, source)
     _check_widths(rows, layout, source)
+    _check_for_summary(rows, source)
+    return rows
+
+
+def _warn_of_gaps(layout: Layout, source: str) -> None:
+    """Tell of what is passed over although it could be data."""
+    if earlier := [row.line for row in layout.above if not row.comment and len(row.numeric) == row.extent > 1]:
+        message = "%s, line %d: numbers above the header on line %d were left out. To read others, give header_line."
+        logger.warning(message, source, earlier[0], layout.header.line)
+    numeric = (layout.numeric - {0}) or layout.numeric
+    hidden = [row.line for row in layout.below if row.comment and row.fits(layout.header) and row.numeric >= numeric]
+    if hidden:
+        logger.warning("%s, line %d: left out as a comment (rows of numbers: %d).", source, hidden[0], len(hidden))
+    if layout.header.extent == 1:
+        blank = [above.line + 1 for above, row in pairwise(layout.below) if row.line > above.line + 1]
+        if blank:
+            logger.warning("%s, line %d: left out as empty. If a value is missing there, write n/a.", source, blank[0])
+
+
+def _check_for_summary(rows: list[Row], source: str) -> None:
     for row in rows[1:][-5:]:
         label = next(cell for cell in row.cells if cell)
         if is_summary_label(label) and sum(label in other.cells for other in rows) == 1:
@@ -165,7 +183,6 @@ def data_rows(layout: Layout, source: str) -> list[Row]:
                 f"{source}, line {row.line}: the row {quoted(label)} looks like a summary of the others. "
                 "Delete it or start it with #; if it is a run, give it another label."
             )
-    return rows
 
 
 def _is_footer(row: Row, layout: Layout) -> bool:

@@ -145,6 +145,8 @@ class Table(Mapping[str, NDArray[Any]]):
         if self._decimal:
             return self._decimal
         cells = self._columns[key].cells
+        if COMMA not in "".join(cells) and decimal_evidence(cells[:20])[POINT]:
+            return POINT  # the same answer as below, without a look at every cell
         if own := decimal_evidence(cells):
             return max((POINT, COMMA), key=own.__getitem__)
         doubtful = [row for row, cell in enumerate(cells) if number(cell, POINT) != number(cell, COMMA)]
@@ -184,6 +186,8 @@ def _cause(cell: str, mark: str) -> str:
         return f"{quoted(cell)} is infinite. Correct it, or delete the row."
     if is_number(cell):
         return f"{quoted(cell)} is not a number with a decimal {_MARK_NAMES[mark]}. Use one decimal mark throughout."
+    if re.fullmatch(r"\(\d+\)", cell):
+        return f"{quoted(cell)} could be a footnote or a negative number. Write it with a minus sign."
     if re.fullmatch(r"[-+]?[\d.,]+\s*[^\d\s.,]\D*", cell):
         return f"{quoted(cell)} is not a plain number. If that is a unit after it, move it to the header."
     return f"{quoted(cell)} is not a number. Correct it, or delete the row."

@@ -8,7 +8,7 @@ from typing import Any
 
 from omkrig._extras import require
 from omkrig.tables.cells import Stored
-from omkrig.tables.delimited import cell_row
+from omkrig.tables.delimited import cell_row, with_numbered_labels
 from omkrig.tables.errors import TableError, listed, quoted, too_large
 from omkrig.tables.layout import Row, find_layout
 
@@ -60,7 +60,8 @@ def _rows(sheet: Any, max_bytes: int, source: str) -> list[Row]:
             filled[line], width = values, max(width, len(values))
         if max(count, width * len(filled)) > max_bytes:
             raise too_large(source, f"the range of sheet {quoted(sheet.title)}, at a byte a cell,", max_bytes)
-    return [cell_row(line, [*map(_text, values), *[""] * (width - len(values))]) for line, values in filled.items()]
+    rows = [cell_row(line, [*map(_text, values), *[""] * (width - len(values))]) for line, values in filled.items()]
+    return with_numbered_labels(rows)
 
 
 def _text(value: object) -> str:
