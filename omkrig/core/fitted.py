@@ -25,6 +25,8 @@ class Fitted:
     @classmethod
     def train(cls, method: Method, sample: Sample, start: dict[str, Any] | None = None) -> Self:
         """Fit, from the `record` of an earlier fit if there is one."""
+        if start is not None:
+            start = {**start, "terms": start["terms"][: _observed(sample)]}  # the earlier sample may have been larger
         with threads_for(_observed(sample)):
             return cls(sample, method.fit(sample, None if start is None else Settings.from_record(start, sample)))
 

@@ -63,23 +63,32 @@ class Settings:
         lengths = np.array(record["length_scales"], dtype=float).reshape(sample.dimension) / sample.x_scale
         if "scaled_lengths" in record and np.allclose(record["scaled_lengths"], lengths, rtol=1e-14, atol=0):
             lengths = np.array(record["scaled_lengths"], dtype=float)  # the last bit shows in an ill-conditioned model
-        if len(record["terms"]) > len(sample) * (1 if sample.gradients is None else 1 + sample.dimension):
-            raise ValueError("there are more trend terms than observations")
-        degrees = np.zeros((len(record["terms"]), sample.dimension), dtype=np.int64)
-        for row, term in zip(degrees, record["terms"], strict=True):
-            for k, degree in term:
-                row[k] = degree
         exponent = None if record["exponent"] is None else float(record["exponent"])
         variance = None if record["variance"] is None else float(record["variance"])
         ratio, nugget, calibration = (float(record[key]) for key in ("noise_ratio", "nugget", "calibration"))
         positive = np.array([*lengths, calibration, *(v for v in (exponent, variance) if v is not None)])
         valid = np.all((positive > 0) & (positive < np.inf)) and 0 <= ratio < np.inf and 0 <= nugget < 1
-        if not valid or record["family"] not in FAMILIES or degrees.min() < 0 or degrees.max() > MAX_DEGREE:
+        if not valid or (exponent or 0) > 2:
             raise ValueError("a hyperparameter is out of range")
-        kernel = make_kernel(record["kernel"], lengths, exponent)
-        return cls(
-            kernel, Basis(degrees, record["family"]), ratio, nugget, variance, calibration, dict(record["notes"])
-        )
+        kernel, basis = make_kernel(record["kernel"], lengths, exponent), _basis(record, sample)
+        return cls(kernel, basis, ratio, nugget, variance, calibration, {**record["notes"]})
+
+
+def _basis(record: dict[str, Any], sample: Sample) -> Basis:
+    terms, dimension = record["terms"], sample.dimension
+    if not 0 < len(terms) <= len(sample) * (1 if sample.gradients is None else 1 + dimension):
+        raise ValueError("there are no trend terms, or more than observations")
+    if record["family"] not in FAMILIES:
+        raise ValueError("the trend's family of polynomials is unknown")
+    if len({tuple(sorted(map(tuple, term))) for term in terms}) < len(terms):
+        raise ValueError("a trend term is repeated")
+    degrees = np.zeros((len(terms), dimension), dtype=np.int64)
+    for row, term in zip(degrees, terms, strict=True):
+        for k, degree in term:
+            if not (type(k) is type(degree) is int and 0 <= k < dimension and 0 < degree <= MAX_DEGREE):
+                raise ValueError("a trend term is out of range")
+            row[k] = degree
+    return Basis(degrees, record["family"])
 
 
 class Model(Protocol):

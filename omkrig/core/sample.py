@@ -4,9 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from omkrig._types import FloatArray, IntArray
 
@@ -46,7 +43,7 @@ class Sample:
         y_scale = _root_mean_square(y - y_offset)
         if y_scale == 0 and slopes is not None:
             y_scale = _root_mean_square(np.nan_to_num(slopes))
-        y_scale = y_scale or abs(y_offset) or 1.0
+        y_scale = max(y_scale, _noise_scale(noise_variance, counts, variances)) or abs(y_offset) or 1.0
         return cls(
             np.asfortranarray((x - x_offset) / x_scale),
             (y - y_offset) / y_scale,
@@ -95,6 +92,15 @@ def _root_mean_square(values: FloatArray) -> float:
     return largest and largest * float(np.sqrt(np.mean((values / largest) ** 2)))
 
 
+def _noise_scale(noise_variance: FloatArray | None, counts: IntArray | None, variances: FloatArray | None) -> float:
+    """About how far noise alone moves the values, which may by chance be equal."""
+    if noise_variance is not None:
+        return float(np.sqrt(noise_variance.min()))
+    if counts is None or variances is None or counts.max() < 2:
+        return 0.0
+    return float(np.sqrt(np.mean((variances / counts)[counts > 1])))
+
+
 def input_scaling(x: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Centre and half-range of each column. One that is constant, but for rounding, is scaled by its size."""
     low, high = x.min(axis=0), x.max(axis=0)
@@ -103,19 +109,36 @@ def input_scaling(x: FloatArray) -> tuple[FloatArray, FloatArray]:
     return centre, np.where(varies, half, np.where(centre == 0, 1.0, np.abs(centre)))
 
 
-def find_sites(x: FloatArray) -> IntArray:
-    """Number the distinct points of x (n, d) in order of first appearance; rows too close to tell apart share one."""
+def find_sites(x: FloatArray, tolerance: float = SAME_SITE) -> IntArray:
+    """Number the distinct points of x (n, d) in order of first appearance; rows too close to tell apart share one.
+
+    Groups are split at the gaps along one direction after another, so the cost is that of sorting, even for a million
+    rows that crowd around a few points.
+    """
     centre, half = input_scaling(x)
+    direction = np.sqrt(np.arange(2, x.shape[1] + 2) + np.pi)  # oblique, so that it alone separates a grid
     scaled = (x - centre) / half
-    direction = np.sqrt(np.arange(2, x.shape[1] + 2) + np.pi)
-    if len(x) < 2 or np.diff(np.sort(scaled @ direction)).min() > SAME_SITE * direction.sum():
-        return np.arange(len(x))
-    distinct, rows = np.unique(scaled, axis=0, return_inverse=True)
-    pairs = KDTree(distinct).query_pairs(SAME_SITE, p=np.inf, output_type="ndarray")
-    links = coo_array((np.ones(len(pairs)), pairs.T), shape=(len(distinct), len(distinct)))
-    groups = connected_components(links, directed=False)[1][rows.ravel()]
-    first = np.unique(groups, return_index=True)[1]
-    return np.argsort(np.argsort(first))[groups]
+    leaders = _split(np.zeros(len(x), dtype=np.int64), scaled @ direction / direction.sum(), SAME_SITE)
+    for column in scaled.T if tolerance else x.T:
+        loose = np.abs(column - column[leaders]) > tolerance
+        if loose.any():
+            rows = np.flatnonzero(np.isin(leaders, leaders[loose]))
+            leaders[rows] = rows[_split(leaders[rows], column[rows], tolerance)]
+    return (np.cumsum(leaders == np.arange(len(x))) - 1)[leaders]
+
+
+def _split(groups: IntArray, values: FloatArray, gap: float) -> IntArray:
+    """Cut each group where its sorted values leave a gap, and return the first row of each row's new group."""
+    order = np.lexsort((values, groups))
+    cuts = np.concatenate([[True], (np.diff(groups[order]) != 0) | (np.diff(values[order]) > gap)])
+    leaders = np.empty_like(order)
+    leaders[order] = np.minimum.reduceat(order, np.flatnonzero(cuts))[np.cumsum(cuts) - 1]
+    return leaders
+
+
+def first_rows(sites: IntArray) -> IntArray:
+    """The first row of each site."""
+    return np.unique(sites, return_index=True)[1]
 
 
 def site_means(values: FloatArray, sites: IntArray) -> FloatArray:
@@ -123,7 +146,7 @@ def site_means(values: FloatArray, sites: IntArray) -> FloatArray:
     count = int(sites.max()) + 1
     if count == len(sites):
         return values
-    first = np.nan_to_num(values[np.unique(sites, return_index=True)[1]])
+    first = np.nan_to_num(values[first_rows(sites)])
     known = ~np.isnan(values)
     total, number = np.zeros_like(first), np.zeros_like(first)
     np.add.at(total, sites, np.where(known, values - first[sites], 0.0))

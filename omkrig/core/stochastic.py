@@ -25,7 +25,7 @@ _USUAL_RATIOS = (0.01, 0.3)  # of noise to process variance; the prior is flat b
 _AGREEMENT = 1e-14  # a pooled variance below this, relative to that of the output, is rounding
 _PROOF_OF_NO_NOISE = (3, 8)  # sites and degrees of freedom that must all agree
 _GIVEN_COUNT = 1000  # a given variance weighs as much as the sample variance of so many runs
-_LENGTHS, _SPREAD = "noise scales", "log noise std"
+_LENGTHS, _SPREAD = "noise lengths", "log noise std"
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,8 @@ class Stochastic(Universal):
             method = replace(self, shape=NoiseModel.given(sample.x, _counts(sample), sample.variances, variation))
         observations = method.observe(sample)
         if settings.variance is None and method._estimates(sample):
-            variance = method._likelihood(sample, settings.basis).variance(settings.kernel, settings.noise_ratio)
+            likelihood = method._likelihood(sample, settings.basis)
+            variance = likelihood.unbiased_variance(settings.kernel, settings.noise_ratio)
             settings = replace(settings, variance=variance, notes=settings.notes | method._notes(sample))
         shape = method._shape(sample) if method._estimates(sample) else None
         return StochasticPosterior(**vars(Posterior.of(observations, settings)), sample=sample, shape=shape)
@@ -192,6 +193,11 @@ class _AllRuns:
         factor = Factor.of(self.values.correlations(kernel), self.noise.diagonal(noise_ratio))
         squares = Regression.of(factor, self.design, self.values.y).misfit + self.freedom * self.pooled / noise_ratio
         return max(squares / (self.size + self.freedom), LEAST_VARIANCE)
+
+    def unbiased_variance(self, kernel: Kernel, noise_ratio: float) -> float | None:
+        """σ², allowing for the residuals that the trend uses up; None if it leaves none."""
+        runs, terms = self.size + self.freedom, self.design.shape[1]
+        return self.variance(kernel, noise_ratio) * runs / (runs - terms) if runs > terms else None
 
     def value(self, kernel: Kernel, noise_ratio: float) -> float:
         means, ratio, rest = self._split(kernel, noise_ratio)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 from os import PathLike
 from typing import Any, ClassVar
 
@@ -17,7 +16,7 @@ from omkrig.core.sample import Sample, find_sites
 from omkrig.surrogates.archive import StrPath, write_archive
 from omkrig.surrogates.cache import TrainingCache
 from omkrig.surrogates.data import Labels, TrainingData, as_points, require_finite
-from omkrig.surrogates.options import as_json, row_nuggets
+from omkrig.surrogates.options import as_json, check_memory_limit, row_nuggets
 from omkrig.surrogates.summary import summarize
 from omkrig.surrogates.validation import LeaveOneOut
 
@@ -72,8 +71,7 @@ class Surrogate(SurrogateModel):
         declare(
             "memory_limit_gb",
             default=MEMORY_LIMIT_GB,
-            types=Real,
-            lower=0,
+            check_valid=check_memory_limit,
             desc="Data whose training would need more memory than this are refused at once.",
         )
 
@@ -92,6 +90,7 @@ class Surrogate(SurrogateModel):
             return sites
         smoothed = row_nuggets(self.options, len(sites)) > _SMOOTHING_NUGGET
         data.require_single_valued(np.flatnonzero(~smoothed))
+        data.warn_if_averaged(np.flatnonzero(~smoothed), sites)
         return np.unique(np.where(smoothed, len(sites) + np.arange(len(sites)), sites), return_inverse=True)[1]
 
     def _sample(self, data: TrainingData, output: int, sites: IntArray) -> Sample:
@@ -244,16 +243,22 @@ class Surrogate(SurrogateModel):
         """A readable account of each output's trend, kernel, length scales, nugget and leave-one-out accuracy."""
         state = self._state
         nugget = float(np.max(state.options.get("nugget") or 0.0))
-        return summarize(type(self).__name__, state.data, state.fits, state.inputs, state.outputs, self.loo(), nugget)
+        kind, noises = type(self).__name__, [self._row_noise(output) for output in range(len(state.fits))]
+        return summarize(kind, state.data, state.fits, state.inputs, state.outputs, self.loo(), nugget, noises)
+
+    def _row_noise(self, output: int) -> FloatArray | None:
+        """The noise variance of each training row, if the model has any."""
+        return None
 
     def save(self, path: StrPath) -> None:
         """Write the model to a file that `omkrig.load` reads: a versioned .npz of plain arrays and JSON."""
         state = self._state
         data = state.data
         kind = next(cls for cls in type(self).__mro__ if cls.__module__.startswith("omkrig."))
+        options = {name: state.options[name] for name in kind().options if name in state.options}  # not a subclass's
         header = {
             "class": kind.__name__,
-            "options": state.options | {"eval_rmse": self.options["eval_rmse"]},
+            "options": options | {"eval_rmse": self.options["eval_rmse"]},
             "inputs": vars(state.inputs),
             "outputs": vars(state.outputs),
             "models": [fit.record() for fit in state.fits],

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from omkrig import __version__
-from omkrig.surrogates.archive import ArchiveError, StrPath, read_archive, write_archive
+from omkrig.surrogates.archive import ArchiveError, OtherKind, StrPath, read_archive, write_archive
 from omkrig.surrogates.data import TrainingData
 
 _KIND, _VERSION = "omkrig training cache", 1
@@ -31,6 +31,8 @@ class TrainingCache:
             return dict(read_archive(self._path, _KIND, _VERSION, _MAX_BYTES)[0].get("entries", {}))
         except FileNotFoundError:
             return {}
+        except OtherKind:  # a saved model must not be replaced
+            raise
         except (ArchiveError, OSError) as error:
             warnings.warn(f"Training anew and replacing the training_cache: {error}", stacklevel=4)
             return {}

@@ -1,5 +1,6 @@
 """Training data and query points, checked once at the public edge."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from omkrig._types import FloatArray, IntArray
-from omkrig.core.sample import Sample, site_means
+from omkrig.core.sample import Sample, find_sites, first_rows, site_means
 
 _SMOOTH_INSTEAD = "If the data are noisy, use StochasticKriging, or Kriging with a nugget such as nugget=1e-4."
 
@@ -29,6 +30,8 @@ class Labels:
         for what, given in (("names", names), ("units", units)):
             if len(given) != count:
                 raise ValueError(f"{kind}_{what} has {len(given)} entries, but the data have {count} {kind}s.")
+        if len(set(names)) < count:
+            raise ValueError(f"{kind}_names must all differ, but are {list(names)}.")
         return cls(names, tuple(None if unit is None else str(unit) for unit in units))
 
 
@@ -77,16 +80,29 @@ class TrainingData:
         self, rows: IntArray, outputs: list[int] | None = None, remedy: str = _SMOOTH_INSTEAD
     ) -> None:
         """Refuse equal inputs whose outputs differ by more than rounding, among these rows and outputs."""
+        if len(rows) < 2:
+            return
         values = self.y if outputs is None else self.y[:, outputs]
-        x, y = self.x[rows], values[rows]
-        _, first, group = np.unique(x + 0.0, axis=0, return_index=True, return_inverse=True)
-        twins = first[group.ravel()]
         allowed = 1e-9 * np.ptp(values, axis=0) + 1e-14 * np.abs(values).max(axis=0)
-        for row, output in np.argwhere(np.abs(y - y[twins]) > allowed)[:1]:
-            raise ValueError(
-                f"Rows {rows[twins[row]]} and {rows[row]} have the same inputs but different outputs "
-                f"({y[twins[row], output]:.10g} and {y[row, output]:.10g}), so no interpolating model exists. {remedy}"
-            )
+        if clash := _clash(rows, find_sites(self.x[rows], tolerance=0.0), values, allowed):
+            raise ValueError(f"{clash.format('the same')}, so no interpolating model exists. {remedy}")
+
+    def warn_if_averaged(self, rows: IntArray, sites: IntArray) -> None:
+        """Say so if the outputs jump between rows that are too close to tell apart. `sites` is for all rows."""
+        allowed = 1e-4 * np.ptp(self.y, axis=0) + 1e-14 * np.abs(self.y).max(axis=0)
+        if clash := _clash(rows, np.unique(sites[rows], return_inverse=True)[1], self.y, allowed):
+            message = f"{clash.format('almost the same')}, so the model takes their mean. {_SMOOTH_INSTEAD}"
+            warnings.warn(message, stacklevel=5)
+
+
+def _clash(rows: IntArray, sites: IntArray, y: FloatArray, allowed: FloatArray) -> str | None:
+    """Words for the first of these rows whose outputs differ from its site's, with a gap for how alike they are."""
+    twins = rows[first_rows(sites)[sites]]
+    for index, output in np.argwhere(np.abs(y[rows] - y[twins]) > allowed)[:1]:
+        twin, row = twins[index], rows[index]
+        values = f"{y[twin, output]:.15g} and {y[row, output]:.15g}"
+        return f"Rows {twin} and {row} have {{}} inputs but different outputs ({values})"
+    return None
 
 
 def _real(name: str, values: ArrayLike) -> FloatArray:
@@ -100,8 +116,10 @@ def as_numbers(name: str, values: ArrayLike) -> FloatArray:
     """A float array, or a complex one for complex step. Masked entries become NaN."""
     try:
         array = np.asarray(values)
+        if array.dtype.kind in "mM":
+            raise TypeError("dates and durations need converting first")
         array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name} must be numbers, in rows of equal length: {error}") from None
     return np.where(np.ma.getmaskarray(values), np.nan, array) if isinstance(values, np.ma.MaskedArray) else array
 

@@ -1,9 +1,14 @@
 """Reading a model file."""
 
+from typing import Any
+
+import numpy as np
+
 import omkrig
 from omkrig.surrogates.archive import StrPath, damaged, read_archive
 from omkrig.surrogates.base import MEMORY_LIMIT_GB, MODEL_FILE, MODEL_FILE_VERSION, Surrogate, TooLarge
 from omkrig.surrogates.data import Labels
+from omkrig.surrogates.options import check_memory_limit
 
 _CLASSES = (
     "Kriging",
@@ -37,18 +42,29 @@ def load(path: StrPath, *, memory_limit_gb: float = MEMORY_LIMIT_GB) -> Surrogat
     ValueError
         If the file is damaged, too large, or written in a newer format.
     """
+    check_memory_limit("memory_limit_gb", memory_limit_gb)
     header, arrays = read_archive(path, MODEL_FILE, MODEL_FILE_VERSION, memory_limit_gb * 1e9 * _DATA_SHARE)
     try:
-        if header["class"] not in _CLASSES:
-            raise ValueError(f"it names the unknown class {header['class']!r}")
-        options = {**header["options"], "training_cache": None, "memory_limit_gb": memory_limit_gb}
-        surrogate: Surrogate = getattr(omkrig, header["class"])(**options)
-        data = surrogate._check(arrays["x"], arrays["y"], arrays.get("gradients"), arrays.get("noise_variance"))
-        inputs = Labels.of("input", data.x.shape[1], **header["inputs"])
-        outputs = Labels.of("output", data.y.shape[1], **header["outputs"])
-        surrogate._build(data, inputs, outputs, list(header["models"]))
+        with np.errstate(all="ignore"):  # absurd hyperparameters show in the trial prediction
+            return _restore(header, arrays, memory_limit_gb)
     except TooLarge:
         raise
-    except (ValueError, TypeError, LookupError, ArithmeticError) as error:
+    except (ValueError, TypeError, LookupError, ArithmeticError, AttributeError, RecursionError) as error:
         raise damaged(path, MODEL_FILE, error) from error
+
+
+def _restore(header: dict[str, Any], arrays: dict[str, Any], memory_limit_gb: float) -> Surrogate:
+    if header["class"] not in _CLASSES:
+        raise ValueError(f"it names the unknown class {header['class']!r}")
+    options = {**header["options"], "training_cache": None, "memory_limit_gb": memory_limit_gb}
+    surrogate: Surrogate = getattr(omkrig, header["class"])(**options)
+    data = surrogate._check(arrays["x"], arrays["y"], arrays.get("gradients"), arrays.get("noise_variance"))
+    records = list(header["models"])
+    if len(records) != data.y.shape[1] or len(records[0]["length_scales"]) != data.x.shape[1]:
+        raise ValueError("its models do not match its arrays")
+    inputs = Labels.of("input", data.x.shape[1], **header["inputs"])
+    outputs = Labels.of("output", data.y.shape[1], **header["outputs"])
+    surrogate._build(data, inputs, outputs, records)
+    if not np.isfinite([surrogate.mean(data.x[:1]), surrogate.std(data.x[:1])]).all():
+        raise ValueError("its hyperparameters give no finite prediction")
     return surrogate

@@ -1,5 +1,6 @@
 """Options that several surrogates declare, and their translation for the core."""
 
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from omkrig._types import FloatArray, IntArray
 from omkrig.core.kernels import KERNELS, PowerExponential
+from omkrig.core.model import MAX_DEGREE
 from omkrig.core.sample import site_means
 from omkrig.core.universal import Universal
 from omkrig.surrogates.data import as_numbers
@@ -18,13 +20,14 @@ TREND_ORDERS = {"constant": 0, "linear": 1, "quadratic": 2}
 def declare_trend(options: Options, *also: str) -> None:
     """`trend`: a name, an order, or one of `also`."""
     names = [*TREND_ORDERS, *also]
-
-    def check(name: str, value: object) -> None:
-        is_order = isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 0
-        if not is_order and not (isinstance(value, str) and value in names):
-            raise ValueError(f"{name} must be one of {names} or a polynomial order such as 3, not {value!r}.")
-
+    check = partial(_check_trend, names)  # a closure could not be pickled
     options.declare("trend", default="constant", check_valid=check, desc=f"One of {names}, or a polynomial order.")
+
+
+def _check_trend(names: list[str], name: str, value: object) -> None:
+    is_order = isinstance(value, Integral) and not isinstance(value, bool) and 0 <= int(value) <= MAX_DEGREE
+    if not is_order and not (isinstance(value, str) and value in names):
+        raise ValueError(f"{name} must be one of {names} or a polynomial order from 0 to {MAX_DEGREE}, not {value!r}.")
 
 
 def trend_order(trend: str | int) -> int:
@@ -67,18 +70,30 @@ def declare_nugget(options: Options) -> None:
     )
 
 
+def _real_option(name: str, value: Any) -> FloatArray:
+    array = as_numbers(name, value)
+    if np.asarray(value).dtype.kind not in "fiu":
+        raise ValueError(f"{name} must be one real number or an array of them, not {value!r}.")
+    return array
+
+
+def check_memory_limit(name: str, value: object) -> None:
+    if not (isinstance(value, Real) and float(value) >= 0):
+        raise ValueError(f"{name} must be a number of gigabytes, not {value!r}.")
+
+
 def _check_exponent(name: str, value: object) -> None:
     if value is not None and not (isinstance(value, Real) and 0 < float(value) <= 2):
         raise ValueError(f"{name} must be above 0 and at most 2, or None to estimate it, not {value!r}.")
 
 
 def _check_length_scales(name: str, value: Any) -> None:
-    if value is not None and not np.all(((lengths := as_numbers(name, value)) > 0) & (lengths < np.inf)):
+    if value is not None and not np.all(((lengths := _real_option(name, value)) > 0) & (lengths < np.inf)):
         raise ValueError(f"{name} must be positive and finite, or None to estimate them, not {value!r}.")
 
 
 def _check_nugget(name: str, value: Any) -> None:
-    if value is not None and not np.all(((nugget := as_numbers(name, value)) >= 0) & (nugget < np.inf)):
+    if value is not None and not np.all(((nugget := _real_option(name, value)) >= 0) & (nugget < np.inf)):
         raise ValueError(f"{name} must be finite and not negative, not {value!r}.")
 
 

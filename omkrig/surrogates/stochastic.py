@@ -78,12 +78,17 @@ class StochasticKriging(Surrogate):
 
     def _held_out(self, output: int) -> tuple[FloatArray, FloatArray]:
         """A row is noisier than the mean of its site."""
-        state = self._state
-        fit, given = state.fits[output], state.data.noise_variance
         mean, std = super()._held_out(output)
-        of_site = (_model(fit).mean_noise * fit.sample.y_scale**2)[state.sites]
-        of_row = of_site * np.bincount(state.sites)[state.sites] if given is None else given[:, output]
-        return mean, np.sqrt(std**2 + (of_row - of_site))
+        return mean, np.sqrt(std**2 + (self._row_noise(output) - self._site_noise(output)))
+
+    def _row_noise(self, output: int) -> FloatArray:
+        sites, given = self._state.sites, self._state.data.noise_variance
+        return self._site_noise(output) * np.bincount(sites)[sites] if given is None else given[:, output]
+
+    def _site_noise(self, output: int) -> FloatArray:
+        """For each training row, the noise variance of its site's mean."""
+        fit = self._state.fits[output]
+        return (_model(fit).mean_noise * fit.sample.y_scale**2)[self._state.sites]
 
 
 def _model(fit: Fitted) -> StochasticPosterior:

@@ -32,19 +32,23 @@ class LeaveOneOut:
     @property
     def rmse(self) -> FloatArray:
         """Root mean square of the residuals."""
-        return np.sqrt(self._average(self.residuals**2))
+        return self._root_mean_square(self.residuals)
 
     @property
     def nrmse(self) -> FloatArray:
         """RMSE over the deviation of y: 0 is perfect, and 1 no better than the average."""
         y = self.mean + self.residuals
-        spread = np.sqrt(self._average((y - self._average(y)) ** 2))
+        spread = self._root_mean_square(y - self._average(y))
         return self.rmse / np.where(spread == 0, 1.0, spread)
 
     @property
     def coverage(self) -> FloatArray:
         """The share of residuals inside the 95 % interval."""
         return self._average((np.abs(self.residuals) <= Z95 * self.std).astype(float))
+
+    def _root_mean_square(self, values: FloatArray) -> FloatArray:
+        largest = np.nan_to_num(np.abs(values)).max(axis=0)  # squares of very large or small values would not fit
+        return largest * np.sqrt(self._average((values / np.where(largest == 0, 1.0, largest)) ** 2))
 
     def _average(self, values: FloatArray) -> FloatArray:
         known = ~np.isnan(self.residuals)
