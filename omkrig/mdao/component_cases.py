@@ -1,0 +1,138 @@
+"""Training data from the cases that an OpenMDAO recorder kept."""
+
+import os
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import openmdao.api as om
+
+from omkrig._types import BoolArray, FloatArray
+from omkrig.mdao.component_table import Dataset, Series
+from omkrig.mdao.component_units import conversion, variable_name
+from omkrig.surrogates.archive import StrPath
+
+Paths = StrPath | Sequence[StrPath]
+Variables = str | Sequence[str] | Mapping[str, str]
+
+_STALE = (
+    "An output there still has its earlier value, which is how DOEDriver and AnalysisDriver record a run that raised. "
+    "If these cases are sound, pass keep_repeats=True."
+)
+
+
+def read_cases(
+    paths: Paths, inputs: Variables | None, outputs: Variables | None, source: str, keep_repeats: bool
+) -> Dataset:
+    """See `KrigingComp.from_cases`."""
+    files = [_open(path, source) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    if not files:
+        raise ValueError("No case file was given.")
+    first = files[0][1][0]
+    design = list(first.get_design_vars())
+    responses = [name for name in first.get_responses() if name not in design]
+    sides = _named(inputs, design, "inputs"), _named(outputs, responses, "outputs")
+    found = [[_series(files, *pair) for pair in side] for side in sides]
+    cases = [case for _, group in files for case in group]
+    usable = np.array([bool(case.success) for case in cases])
+    for each in (*found[0], *found[1]):
+        usable &= np.isfinite(each.values.reshape(len(cases), -1)).all(axis=1)
+    _warn_of(~usable, "failed or are not finite.")
+    if not keep_repeats:
+        stale = usable & _stale_cases([group for _, group in files], Dataset(*found))
+        _warn_of(stale, f"seem to have failed. {_STALE}")
+        usable &= ~stale
+    if usable.sum() < 2:
+        raise ValueError(f"Only {usable.sum()} of the {len(cases)} cases succeeded, and kriging needs at least 2.")
+    return Dataset(*([replace(each, values=each.values[usable]) for each in side] for side in found))
+
+
+def _warn_of(dropped: BoolArray, cause: str) -> None:
+    if rows := np.flatnonzero(dropped).tolist():
+        listed = ", ".join(map(str, rows[:10])) + ", ..." * (len(rows) > 10)
+        warnings.warn(f"Left out {len(rows)} of the {len(dropped)} cases ({listed}), which {cause}", stacklevel=4)
+
+
+def _stale_cases(groups: Sequence[Sequence[Any]], dataset: Dataset) -> BoolArray:
+    """The cases in which some output was not computed anew, in files whose driver does not mark its failures."""
+    ends = np.cumsum([len(group) for group in groups])
+    x, *outputs = (
+        np.hstack([each.values.reshape(ends[-1], -1) for each in side])
+        for side in (dataset.inputs, *([each] for each in dataset.outputs))
+    )
+    stale = np.zeros(ends[-1], dtype=bool)
+    for group, end in zip(groups, ends, strict=True):
+        rows = slice(end - len(group), end)
+        if re.search("DOEDriver|AnalysisDriver", group[0].name) and all(case.success for case in group):
+            stale[rows] = np.any([_left_over(x[rows], y[rows]) for y in outputs], axis=0)
+    return stale
+
+
+def _left_over(x: FloatArray, y: FloatArray) -> BoolArray:
+    """Rows where y (n, k) still has its value from the row before, though an input that it depends on has changed."""
+    same, moved = (y[1:] == y[:-1]).all(axis=1), x[1:] != x[:-1]
+    if same.all():
+        return np.zeros(len(x), dtype=bool)
+    alone = moved & (moved.sum(axis=1, keepdims=True) == 1)
+    inert = (alone.sum(axis=0) > 1) & ~(alone & ~same[:, None]).any(axis=0)
+    never_set = (y[0] == 1).all() or ((y[0] == 0).all() and x[0].all())  # the usual initial values of an output
+    return np.r_[never_set, same & (moved & ~inert).any(axis=1)]
+
+
+def _open(path: StrPath, source: str) -> tuple[Any, list[Any]]:
+    """A file's reader and its cases."""
+    if not Path(path).is_file():
+        raise FileNotFoundError(
+            f"There is no case file {os.fspath(path)}. "
+            "A recorder given a bare file name writes into its Problem's get_outputs_dir()."
+        )
+    reader = om.CaseReader(path, pre_load=False)
+    sources = reader.list_sources(out_stream=None)
+    if source not in sources:
+        raise ValueError(f"{os.fspath(path)} holds no cases from {source!r}. Set source to one of {sources}.")
+    return reader, reader.get_cases(source, recurse=False)
+
+
+def _named(given: Variables | None, declared: Sequence[str], argument: str) -> list[tuple[str, str]]:
+    """Each variable's new name and its recorded one."""
+    if given is None and not declared:
+        raise ValueError(f"The cases declare no design variables or responses to use as {argument}. Name them.")
+    if isinstance(given, Mapping):
+        return list(given.items())
+    names = declared if given is None else [given] if isinstance(given, str) else given
+    return [(variable_name(name), name) for name in names]
+
+
+def _series(files: Sequence[tuple[Any, list[Any]]], name: str, recorded: str) -> Series:
+    """The whole variable in all files, in the units that it has in the first."""
+    parts = [_read(reader, cases, recorded) for reader, cases in files]
+    units, blocks = parts[0][1], []
+    for values, own in parts:
+        if values.shape[1:] != parts[0][0].shape[1:]:
+            raise ValueError(f"{recorded!r} has different shapes in the case files.")
+        factor, offset = conversion(own, units, repr(recorded))
+        blocks.append(values * factor + offset)
+    return Series(name, np.concatenate(blocks), units)
+
+
+def _read(reader: Any, cases: Sequence[Any], name: str) -> tuple[Any, str | None]:
+    """Unscaled values and their units. A name may be absolute, promoted, or the alias of a response."""
+    held = cases[0].get_io_metadata(metadata_keys=["units"])
+    declared = reader.problem_metadata["variables"].get(name)
+    source = declared.get("source") if isinstance(declared, Mapping) else None
+    matches = [key for key, meta in held.items() if name in (key, meta["prom_name"]) or key == source]
+    if not matches:
+        raise ValueError(
+            f"The cases do not hold {name!r}. They hold {sorted({meta['prom_name'] for meta in held.values()})}; "
+            "others must be recorded with recording_options['includes']."
+        )
+    key = max(matches, key=lambda match: held[match]["io"] == "output")
+    meta = held[key]
+    if meta["discrete"]:
+        raise ValueError(f"{name!r} is a discrete variable, which a surrogate cannot take.")
+    values = [getattr(case, f"{meta['io']}s")[key] for case in cases]
+    return np.array(values, dtype=float), meta["units"]

@@ -1,0 +1,189 @@
+"""Training data from the columns of a table."""
+
+import inspect
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from omkrig._types import FloatArray
+from omkrig.mdao.component_units import conversion, difference_units, openmdao_units, variable_name
+from omkrig.surrogates.archive import StrPath
+from omkrig.surrogates.data import as_numbers
+from omkrig.tables import Table, read_table
+
+Columns = str | Sequence[str] | Mapping[str, str | Sequence[str]]
+GradientColumns = Sequence[str | None] | Mapping[str, str]
+
+READING_OPTIONS = tuple(inspect.signature(read_table).parameters)[1:]
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One variable at all n training points."""
+
+    name: str
+    values: FloatArray  # (n, ...)
+    units: str | None
+    gradients: FloatArray | None = None
+    noise_variance: FloatArray | None = None
+
+
+@dataclass(frozen=True)
+class Dataset:
+    inputs: Sequence[Series]
+    outputs: Sequence[Series]
+
+    def __post_init__(self) -> None:
+        if not self.inputs or not self.outputs:
+            raise ValueError("Name at least one input and one output.")
+        names = [each.name for each in (*self.inputs, *self.outputs)]
+        for name in names:
+            if not name or names.count(name) > 1:
+                raise ValueError(
+                    f"The variables would be named {names}, which are not all different. Use each once, "
+                    "and rename them if need be with a mapping such as inputs={'alpha': 'Angle of attack'}."
+                )
+
+
+class _Arrays:
+    """A plain mapping of arrays, with the methods of a `Table` that are needed here."""
+
+    def __init__(self, columns: Mapping[str, Any]) -> None:
+        self._columns, self.units = columns, dict.fromkeys(columns.keys())
+
+    def resolve(self, name: str) -> str:
+        if name not in self.units:
+            raise KeyError(f"The table has no column {name!r}. Its columns are {list(self.units)}.")
+        return name
+
+    def numbers(self, names: Sequence[str]) -> FloatArray:
+        return np.column_stack([as_numbers(f"The column {n!r}", self._columns[self.resolve(n)]) for n in names])
+
+
+def read_columns(
+    source: StrPath | Mapping[str, Any],
+    inputs: Columns,
+    outputs: Columns,
+    gradients: Mapping[str, GradientColumns],
+    noise_variance: Mapping[str, str],
+    units: Mapping[str, str | None],
+    reading: Mapping[str, Any],
+) -> Dataset:
+    """See `KrigingComp.from_table`."""
+    if isinstance(source, str | os.PathLike):
+        source = read_table(source, **reading)
+    elif reading:
+        raise TypeError(f"The options {list(reading)} apply to a file, but this table has been read already.")
+    table = source if isinstance(source, Table) else _Arrays(source)
+    sources, targets = _named(table, inputs), _named(table, outputs)
+    stated = {_which(key, table, sources + targets, "units"): unit for key, unit in units.items()}
+    dataset = Dataset(*([_series(table, *pair, stated) for pair in side] for side in (sources, targets)))
+    results = {each.name: each for each in dataset.outputs}
+    per_element = [each.units for each in dataset.inputs for _ in range(each.values[0].size)]
+    for key, columns in gradients.items():
+        each = results[_which(key, table, targets, "gradients")]
+        listed = _in_input_order(table, columns, sources)
+        results[each.name] = replace(each, gradients=read_gradients(table, listed, each.units, per_element))
+    for key, column in noise_variance.items():
+        each = results[_which(key, table, targets, "noise_variance")]
+        results[each.name] = replace(each, noise_variance=read_variances(table, column, each.units))
+    return Dataset(dataset.inputs, list(results.values()))
+
+
+def read_gradients(
+    table: Table | _Arrays, columns: Sequence[str | None], output_units: str | None, input_units: Sequence[str | None]
+) -> FloatArray:
+    """The derivatives (n, d) of one output, NaN where no column is named, in the output's units over each input's."""
+    if len(columns) != len(input_units) or not any(columns):
+        raise ValueError(f"An output needs one gradient column for each of the {len(input_units)} inputs: {columns}.")
+    found = {}
+    for index, (column, unit) in enumerate(zip(columns, input_units, strict=True)):
+        if column is not None:
+            wanted = _compound("{}/{}", output_units, unit)
+            found[index] = _converted(table, column, wanted)
+    return np.column_stack([found.get(k, np.nan * next(iter(found.values()))) for k in range(len(columns))])
+
+
+def read_variances(table: Table | _Arrays, column: str, output_units: str | None) -> FloatArray:
+    """A column (n,) of noise variances, in the square of the output's units."""
+    return _converted(table, column, _compound("{}*{}", output_units, output_units))
+
+
+def _compound(pattern: str, *parts: str | None) -> str | None:
+    """A product or ratio of differences; None if a part is in unknown units, or no part has any."""
+    try:
+        units = [difference_units(openmdao_units(part)) for part in parts]
+    except ValueError:
+        return None
+    return pattern.format(*(f"({unit or 'unitless'})" for unit in units)) if any(units) else None
+
+
+def _converted(table: Table | _Arrays, column: str, wanted: str | None) -> FloatArray:
+    """A column in the `wanted` units. If its header states none that are known, it is taken to be in those."""
+    written = table.units[table.resolve(column)]
+    factor = conversion(_compound("{}", written), wanted, f"the column {column!r}")[0]
+    return table.numbers([column])[:, 0] * factor
+
+
+def spelling(table: Table | _Arrays, column: str) -> str:
+    """A column's name without its unit, in the user's letter case: a file saved in capitals gives the same names."""
+    key = table.resolve(column)
+    return column[: len(key)] if column[: len(key)].casefold() == key.casefold() else key
+
+
+def _named(table: Table | _Arrays, columns: Columns) -> list[tuple[str, list[str]]]:
+    """Each variable's name and columns."""
+    if isinstance(columns, Mapping):
+        return [(name, [given] if isinstance(given, str) else list(given)) for name, given in columns.items()]
+    typed = [columns] if isinstance(columns, str) else list(columns)
+    return [(variable_name(_as_typed(table, column)), [column]) for column in typed]
+
+
+def _as_typed(table: Table | _Arrays, column: str) -> str:
+    return column if column.isidentifier() and table.resolve(column) else spelling(table, column)
+
+
+def _which(key: str, table: Table | _Arrays, variables: Sequence[tuple[str, list[str]]], argument: str) -> str:
+    """The variable that a key stands for, by its own name or that of its column."""
+    for name, _ in variables:
+        if key == name:
+            return name
+    for name, columns in variables:
+        if key in columns or [key] == [table.resolve(column) for column in columns]:
+            return name
+    raise ValueError(f"{argument} names {key!r}, which is not one of {[name for name, _ in variables]}.")
+
+
+def _in_input_order(
+    table: Table | _Arrays, columns: GradientColumns, inputs: Sequence[tuple[str, list[str]]]
+) -> list[str | None]:
+    if not isinstance(columns, Mapping):
+        return [columns] if isinstance(columns, str) else list(columns)
+    given = {_which(key, table, inputs, "gradients"): value for key, value in columns.items()}
+    listed: list[str | None] = []
+    for name, elements in inputs:
+        entry = given.get(name, [None] * len(elements))
+        listed += [entry] if isinstance(entry, str) else list(entry)
+    return listed
+
+
+def _series(table: Table | _Arrays, name: str, columns: list[str], stated: Mapping[str, str | None]) -> Series:
+    values = table.numbers(columns)
+    written = [table.units[table.resolve(column)] for column in columns]
+    units = stated[name] if name in stated else _known_units(name, written[0])
+    if name not in stated:
+        factors, offsets = np.array([conversion(unit, written[0], f"part of {name!r}") for unit in written]).T
+        values = values * factors + offsets
+    return Series(name, values[:, 0] if len(columns) == 1 else values, units)
+
+
+def _known_units(name: str, written: str | None) -> str | None:
+    try:
+        return openmdao_units(written)
+    except ValueError as error:
+        warnings.warn(f"{error}, so {name!r} has no units. State them with units={{{name!r}: ...}}.", stacklevel=6)
+        return None

@@ -1,0 +1,38 @@
+"""From a surrogate or a run to a decision: plots, sensitivity, a report, and a block for Pyomo."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+# Names load on first use: the command line and OpenMDAO's report plugin import this package, and must not wait.
+_HOMES = {
+    "KrigingBlock": "pyomo_block",
+    "plot_contours": "landscape",
+    "plot_convergence": "plots",
+    "plot_leave_one_out": "plots",
+    "plot_sensitivity": "plots",
+    "plot_slices": "landscape",
+    "sobol_indices": "sensitivity",
+    "write_report": "report",
+}
+
+__all__ = list(_HOMES)
+
+if TYPE_CHECKING:
+    from omkrig.studies.landscape import plot_contours as plot_contours
+    from omkrig.studies.landscape import plot_slices as plot_slices
+    from omkrig.studies.plots import plot_convergence as plot_convergence
+    from omkrig.studies.plots import plot_leave_one_out as plot_leave_one_out
+    from omkrig.studies.plots import plot_sensitivity as plot_sensitivity
+    from omkrig.studies.pyomo_block import KrigingBlock as KrigingBlock
+    from omkrig.studies.report import write_report as write_report
+    from omkrig.studies.sensitivity import sobol_indices as sobol_indices
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'omkrig.studies' has no attribute {name!r}")
+        globals()[name] = value = getattr(import_module(f"omkrig.studies.{_HOMES[name]}"), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_HOMES})

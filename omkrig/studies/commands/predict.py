@@ -1,0 +1,73 @@
+"""`omkrig predict`."""
+
+import warnings
+from argparse import Namespace
+
+import numpy as np
+
+from omkrig._types import FloatArray
+from omkrig.core.calibration import Z95
+from omkrig.mdao.component_units import conversion
+from omkrig.studies.commands.common import (
+    given,
+    open_table,
+    progress,
+    remark,
+    require_distinct,
+    require_writable,
+    units_of,
+    write_columns,
+)
+from omkrig.surrogates.base import Surrogate
+from omkrig.surrogates.loading import load
+from omkrig.tables import Table
+
+_MARGIN = 0.05  # share of an input's range by which a point may lie outside it without a warning
+
+
+def run(arguments: Namespace) -> None:
+    with progress(arguments, "Loading the model"):
+        model = load(arguments.model, **given(arguments, "memory_limit_gb"))
+    table, names = open_table(arguments), model.input_names
+    require_writable(arguments.file, arguments.model, arguments.table)
+    require_distinct(table, names)
+    x = np.column_stack([_column(table, *pair) for pair in zip(names, model.input_units, strict=True)])
+    with progress(arguments, f"Predicting {len(x)} rows"):
+        means, stds = (values.reshape(len(x), -1).T for values in (model.mean(x), model.std(x)))
+    columns = list(zip(names, table.numbers(names).T, units_of(table, names), strict=True))
+    for name, units, mean, std in zip(model.output_names, model.output_units, means, stds, strict=True):
+        columns += [(name, mean, units), (f"{name}_std", std, units)]
+    headings = _distinct([name for name, _, _ in columns])
+    write_columns(arguments, *({key: each[k] for key, each in zip(headings, columns, strict=True)} for k in (1, 2)))
+    _warn_of_extrapolation(model, table, x)
+    for name, units, mean, std in zip(model.output_names, model.output_units, means, stds, strict=True):
+        try:
+            error = _column(table, name, units) - mean
+        except ValueError:  # the table need not have the outputs, nor all of their values
+            continue
+        rmse, inside = np.sqrt(np.mean(error**2)), np.mean(np.abs(error) <= Z95 * std)
+        remark(arguments, f"{name}: RMSE {rmse:.3g} against the table, with {inside:.0%} inside the 95% interval.")
+
+
+def _column(table: Table, name: str, units: str | None) -> FloatArray:
+    """A column in the model's units."""
+    factor, offset = conversion(units_of(table, [name])[0], units, f"the column {name!r}")
+    return table.numbers([name])[:, 0] * factor + offset
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """An output may be named like another's deviation, and no column may be lost to that."""
+    return [f"{name}_{names[:k].count(name) + 1}" if name in names[:k] else name for k, name in enumerate(names)]
+
+
+def _warn_of_extrapolation(model: Surrogate, table: Table, x: FloatArray) -> None:
+    lower, upper = model.training_x.min(axis=0), model.training_x.max(axis=0)
+    margin = _MARGIN * (upper - lower) + 1e-9 * np.abs(upper)
+    outside = (x < lower - margin) | (x > upper + margin)
+    for row, k in np.argwhere(outside)[:1]:
+        warnings.warn(
+            f"{outside.any(axis=1).sum()} of the {len(x)} rows lie outside the training data, where predictions are "
+            f"unreliable. Line {table.lines[row]} has {model.input_names[k]} = {x[row, k]:g}, and the data span "
+            f"{lower[k]:g} to {upper[k]:g}.",
+            stacklevel=1,
+        )

@@ -1,0 +1,44 @@
+"""What all plots share: the figure, colours, and labels in which a user's names stay text."""
+
+from typing import TYPE_CHECKING, Any
+
+from omkrig._extras import require
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# From Okabe and Ito's palette, which readers with colour blindness can tell apart.
+BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#666666"
+
+FEASIBLE: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 4, "color": BLUE}
+INFEASIBLE: dict[str, Any] = FEASIBLE | {"marker": "^", "markersize": 5, "color": ORANGE, "markerfacecolor": "none"}
+FAILED: dict[str, Any] = FEASIBLE | {"marker": "x", "markersize": 6, "color": RED}
+BEST: dict[str, Any] = FEASIBLE | {"marker": "*", "markersize": 13, "color": GREEN, "markeredgecolor": "black"}
+
+
+def canvas(figure: "Figure | None", width: float, height: float) -> "Figure":
+    """The figure to draw on: a new one of pyplot's, so that `plt.show()` shows it, or the given one."""
+    if figure is None:
+        return require("matplotlib.pyplot", "plot").figure(figsize=(width, height), layout="constrained")
+    return figure
+
+
+def label(name: str, units: str | None = None) -> str:
+    """A name with its units, of moderate length, that matplotlib will not read as a formula."""
+    name = name if len(name) <= 40 else f"{name[:12]}…{name[-27:]}"
+    text = f"{name} ({units[:30]})" if units else name
+    return "".join(letter if letter.isprintable() else " " for letter in text).replace("$", r"\$")
+
+
+def tidy(axes: Any, x_label: str, y_label: str = "") -> None:
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.ticklabel_format(scilimits=(-3, 5))
+    axes.locator_params(nbins=5)
+
+
+def legend(figure: "Figure", *axes: Any) -> None:
+    """One row above the plots, with each entry once."""
+    entries = {text: handle for each in axes for handle, text in zip(*each.get_legend_handles_labels(), strict=True)}
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside upper center", ncols=len(entries), frameon=False)

@@ -1,0 +1,113 @@
+"""One self-contained HTML page about a run or a surrogate."""
+
+import os
+import time
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+from omkrig import __version__
+from omkrig._extras import require
+from omkrig.ego.history import History
+from omkrig.studies import report_run
+from omkrig.studies.accuracy import Accuracy
+from omkrig.studies.markup import Html, folded, note, page, tag, warning
+from omkrig.studies.report_model import accuracy_table, inputs_table, pictures
+from omkrig.studies.subject import Source, Subject, resolve
+from omkrig.surrogates.archive import StrPath
+from omkrig.surrogates.base import Surrogate
+
+_MOST_OUTPUTS = 12  # that are plotted
+
+
+def write_report(source: Source, path: StrPath = "report.html", *, title: str | None = None) -> Path:
+    """Write one HTML page that needs no other file, no script and no network.
+
+    For a run it holds the best design, the active constraints, the convergence, the failures and a surrogate of the
+    objective. For a surrogate it holds the accuracy, sensitivities, slices and contours of each output. Either warns
+    plainly if the surrogate is poor.
+
+    Parameters
+    ----------
+    source : surrogate, run or path
+        A trained surrogate; a result of `minimize`, an `EGODriver`, an `EGO` or a `History`; or the path of a model
+        file or of a journal, whose job may still be running.
+    path : path, default "report.html"
+        It is replaced in one step, so a browser never shows half a page.
+    title : str, optional
+
+    Returns
+    -------
+    pathlib.Path
+        The page.
+    """
+    require("matplotlib", "plot")
+    target, is_file = Path(path), isinstance(source, str | os.PathLike)
+    if not target.parent.is_dir() or target.is_dir():
+        raise FileNotFoundError(f"Cannot write {target}: give a file name in a folder that exists.")
+    if is_file and target.exists() and target.samefile(source):
+        raise ValueError(f"The report would overwrite its own source, {target}. Choose another file name.")
+    found = resolve(source)
+    if isinstance(found, History):
+        heading, body = f"Optimization of {found.objective_name}", list(_of_run(found))
+    else:
+        names = found.output_names
+        heading = f"Surrogate of {', '.join(names) if len(names) <= 5 else f'{len(names)} outputs'}"
+        body = list(_of_model(found))
+    origin = f" from {Path(source).name}" if is_file else ""
+    stamp = note(f"Written by omkrig {__version__}{origin} on {time.strftime('%Y-%m-%d at %H:%M')}.")
+    _replace(target, page(title or heading, [stamp, *body]))
+    return target
+
+
+def _of_run(history: History) -> Iterator[Html]:
+    yield from report_run.overview(history)
+    try:
+        subject = Subject.of(history)
+        accuracy = Accuracy.of(subject.surrogate)
+        warnings, model = accuracy[0].warnings, [*_scope(subject, history), *accuracy_table(accuracy)]
+        model += [*pictures(subject), _details(subject.surrogate)]
+    except (ValueError, ArithmeticError) as error:  # the runs are worth showing even if they cannot be modelled
+        warnings, model = [], [note(f"There is no surrogate to show. {error}")]
+    yield from map(warning, warnings)
+    yield from report_run.outcome(history)
+    if len(history):
+        yield tag("h2", f"Surrogate of {history.objective_name}")
+        yield from model
+        yield report_run.all_runs(history)
+
+
+def _scope(subject: Subject, history: History) -> Iterator[Html]:
+    used, results = len(subject.surrogate.training_x), int((~history.failed).sum())
+    share = f"all {results}" if used == results else f"{used} well spread of the {results}"
+    yield note(f"Fitted for this page to {share} results. The optimizer's own models also look closer at the best.")
+
+
+def _of_model(surrogate: Surrogate) -> Iterator[Html]:
+    accuracy, (points, inputs) = Accuracy.of(surrogate), surrogate.training_x.shape
+    yield tag("p", f"{type(surrogate).__name__}, trained on {points} points of {inputs} input{'s' * (inputs > 1)}.")
+    yield from (warning(text) for each in accuracy for text in each.warnings)
+    yield tag("h2", "Accuracy")
+    yield from accuracy_table(accuracy)
+    yield tag("h2", "Inputs")
+    yield inputs_table(Subject.of(surrogate, 0))
+    yield _details(surrogate)
+    for column, name in enumerate(surrogate.output_names[:_MOST_OUTPUTS]):
+        yield tag("h2", name)
+        yield from pictures(Subject.of(surrogate, column))
+    if len(accuracy) > _MOST_OUTPUTS:
+        yield note(f"Only the first {_MOST_OUTPUTS} outputs are plotted.")
+
+
+def _details(surrogate: Surrogate) -> Html:
+    return folded("Trend, kernel and length scales", tag("pre", surrogate.summary()))
+
+
+def _replace(path: Path, text: str) -> None:
+    target = path.resolve()
+    draft = target.with_name(f".{target.name}.{uuid.uuid4().hex}")
+    try:
+        draft.write_text(text, encoding="utf-8", errors="replace")
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,224 @@
+"""What a plot or a report is about: one output of a surrogate, or the objective of a run."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds
+
+from omkrig._types import FloatArray, IntArray
+from omkrig.ego.history import History
+from omkrig.ego.journal import read_journal
+from omkrig.surrogates.archive import StrPath
+from omkrig.surrogates.base import Surrogate
+from omkrig.surrogates.gradient_enhanced import GradientEnhancedKriging
+from omkrig.surrogates.kriging import Kriging
+from omkrig.surrogates.loading import load
+from omkrig.surrogates.stochastic import StochasticKriging
+
+Source = Any  # a surrogate, a History, anything that has a `history`, or the path of a model file or a journal
+Point = ArrayLike | Mapping[str, float]
+
+MOST_RUNS = 300  # that are modelled, so that a long run is drawn as quickly as a short one
+_MOST_OBSERVATIONS = 600  # values and partials together
+_MOST_CONSTRAINTS = 4
+
+
+class TooFewRuns(ValueError):
+    """A run has too few results for a surrogate."""
+
+
+def resolve(source: Source) -> Surrogate | History:
+    """The trained surrogate or the history that a source stands for."""
+    if isinstance(source, str | os.PathLike):
+        return load(source) if is_model_file(source) else read_journal(source)
+    if isinstance(source, Surrogate | History):
+        return source
+    history = getattr(source, "history", False)
+    if history is None:
+        raise ValueError("The driver has not run yet. Call run_driver first.")
+    if not isinstance(history, History):
+        raise TypeError(
+            "Expected a trained omkrig surrogate, the result, driver or history of an optimization, or the path of a "
+            f"model file or a journal, not {type(source).__name__}. For a KrigingComp, pass comp.get_surrogate(name)."
+        )
+    return history
+
+
+def is_model_file(path: StrPath) -> bool:
+    """True for a model file and False for a journal, by their first bytes."""
+    with open(path, "rb") as file:
+        start = file.read(64)
+    if start.startswith(b"PK") and Path(path).suffix.lower() != ".xlsx":
+        return True
+    if start.lstrip(b"\xef\xbb\xbf \t\r\n")[:1] not in (b"{", b""):
+        raise ValueError(
+            f"{os.fspath(path)} is neither a model file nor a journal. For a table, run 'omkrig fit' first."
+        )
+    return False
+
+
+def index_of(choice: int | str, names: Sequence[str], kind: str) -> int:
+    if isinstance(choice, str) and choice in names:
+        return list(names).index(choice)
+    if isinstance(choice, Integral) and -len(names) <= int(choice) < len(names):
+        return int(choice) % len(names)
+    raise ValueError(f"There is no {kind} {choice!r}. Give a position, or one of {list(names)}.")
+
+
+def box_of(bounds: Any, default: FloatArray, names: Sequence[str]) -> FloatArray:
+    """Bounds (d, 2) from pairs, a `Bounds`, or a mapping of some names to pairs."""
+    box = np.array(default, dtype=float)
+    if isinstance(bounds, Mapping):
+        for name, pair in bounds.items():
+            box[index_of(name, names, "input")] = pair
+    elif isinstance(bounds, Bounds):
+        box[:, 0], box[:, 1] = bounds.lb, bounds.ub
+    elif bounds is not None:
+        box = np.array(bounds, dtype=float, ndmin=2)
+    if box.shape != default.shape or not np.isfinite(box).all() or (box[:, 0] > box[:, 1]).any():
+        raise ValueError(f"bounds must be one finite (lower, upper) pair for each of the {len(names)} inputs: {bounds}")
+    return box
+
+
+def data_range(x: FloatArray) -> FloatArray:
+    return np.column_stack([x.min(axis=0), x.max(axis=0)])
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """One output of a surrogate over a box, and the run that it models, if there is one."""
+
+    surrogate: Surrogate
+    column: int
+    bounds: FloatArray  # (d, 2)
+    history: History | None = None
+
+    @classmethod
+    def of(cls, source: Source, output: int | str | None = None, bounds: Any = None) -> Self:
+        """For a run, `output` may also name a constraint."""
+        if isinstance(source, cls):
+            return source
+        found = resolve(source)
+        if isinstance(found, History):
+            column = index_of(output or 0, (found.objective_name, *found.constraint_names), "output")
+            box = box_of(bounds, found.bounds, found.names)
+            return cls(model_of(found, column), 0, box, found if column == 0 else None)
+        if output is None and len(found.output_names) > 1:
+            raise ValueError(f"The surrogate has several outputs. Choose one of {list(found.output_names)} as output.")
+        box = box_of(bounds, data_range(found.training_x), found.input_names)
+        return cls(found, index_of(output or 0, found.output_names, "output"), box)
+
+    @property
+    def name(self) -> str:
+        return self.surrogate.output_names[self.column]
+
+    @property
+    def units(self) -> str | None:
+        return self.surrogate.output_units[self.column]
+
+    @property
+    def free(self) -> IntArray:
+        """The inputs that vary."""
+        return np.flatnonzero(self.bounds[:, 0] < self.bounds[:, 1])
+
+    def pick(self, values: FloatArray) -> FloatArray:
+        """This output's column of an array that is shaped like y."""
+        return values.reshape(len(values), -1)[:, self.column]
+
+    def mean(self, x: FloatArray) -> FloatArray:
+        return self.pick(self.surrogate.mean(x))
+
+    def predict(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return self.mean(x), self.pick(self.surrogate.std(x))
+
+    def along(self, index: int, count: int) -> FloatArray:
+        """Evenly spaced values of one input."""
+        return np.linspace(self.bounds[index, 0], self.bounds[index, 1], count)
+
+    def point(self, at: Point | None) -> FloatArray:
+        """The point (d,) that a cut passes through: by default the best design, or else the middle of the box."""
+        best = None if self.history is None else self.history.best
+        point = self.bounds.mean(axis=1) if self.history is None or best is None else self.history.x[best].copy()
+        if isinstance(at, Mapping):
+            for name, value in at.items():
+                point[index_of(name, self.surrogate.input_names, "input")] = value
+        elif at is not None:
+            point = np.array(at, dtype=float).ravel()
+        if point.shape != (len(self.bounds),) or not np.isfinite(point).all():
+            raise ValueError(f"at must be one finite value for each of the {len(self.bounds)} inputs, not {at!r}.")
+        return point
+
+    @cached_property
+    def influential(self) -> IntArray:
+        """The inputs that vary, the most influential first, by the mean square of the slope over each range."""
+        x = np.random.default_rng(0).uniform(self.bounds[:, 0], self.bounds[:, 1], size=(64, len(self.bounds)))
+        slopes = self.surrogate.mean_gradient(x).reshape(len(x), -1, x.shape[1])[:, self.column]
+        effect = np.square(slopes * np.diff(self.bounds)[:, 0]).mean(axis=0)
+        return self.free[np.argsort(-effect[self.free], kind="stable")]
+
+    @cached_property
+    def constraints(self) -> list[tuple[Surrogate, FloatArray]]:
+        """Models and bounds of the few constraints that matter most: those nearest to their bounds at the best run."""
+        history = self.history
+        if history is None or history.best is None:
+            return []
+        nearest = np.argsort(margins(history, history.best), kind="stable")[:_MOST_CONSTRAINTS]
+        bounded = [k for k in nearest if np.isfinite(history.constraint_bounds[k]).any()]
+        return [(model_of(history, 1 + k), history.constraint_bounds[k]) for k in bounded]
+
+
+def margins(history: History, row: int) -> FloatArray:
+    """How far inside its bounds each constraint is at one run, over the spread of its values; negative outside."""
+    values, (lower, upper) = history.constraints[row], history.constraint_bounds.T
+    quartiles = np.percentile(history.constraints[~history.failed], [25, 75], axis=0).reshape(2, -1)
+    spread = quartiles[1] - quartiles[0]
+    return np.minimum(values - lower, upper - values) / np.where(spread > 0, spread, 1 / history.constraint_scales)
+
+
+def model_of(history: History, column: int) -> Surrogate:
+    """A surrogate of the objective (column 0) or of a constraint, over the runs that gave a result."""
+    rows = _modelled_rows(history)
+    x, y = history.x[rows], np.column_stack([history.objective, history.constraints])[rows, column]
+    distinct = len(np.unique(x, axis=0))
+    if distinct < 2:
+        raise TooFewRuns(f"A surrogate needs results at 2 or more points, and there are {distinct} so far.")
+    gradients = None if history.gradients is None else history.gradients[rows, column]
+    surrogate: Surrogate
+    if len(np.unique(np.column_stack([x, y]), axis=0)) > distinct:
+        surrogate, gradients = StochasticKriging(), None
+    elif gradients is not None and np.isfinite(gradients).any():
+        surrogate, keep = GradientEnhancedKriging(), max(0, _MOST_OBSERVATIONS - len(x)) // x.shape[1]
+        gradients[np.linspace(0, keep, len(x), endpoint=False) % 1 >= keep / len(x)] = np.nan
+    else:
+        surrogate, gradients = Kriging(), None
+    surrogate.train(
+        x,
+        y,
+        gradients=gradients,
+        input_names=history.names,
+        input_units=history.units,
+        output_names=[(history.objective_name, *history.constraint_names)[column]],
+        output_units=[(history.objective_units, *history.constraint_units)[column]],
+    )
+    return surrogate
+
+
+def _modelled_rows(history: History) -> IntArray:
+    """All results, or those at the best design and at the points that are farthest from it and from each other."""
+    rows = np.flatnonzero(~history.failed)
+    if len(np.unique(history.x[rows], axis=0)) <= MOST_RUNS:
+        return rows
+    width = np.diff(history.bounds)[:, 0]
+    unit = history.x / np.where(width > 0, width, 1.0)
+    distance, chosen = np.full(len(rows), np.inf), history.best if history.best is not None else rows[0]
+    for _ in range(MOST_RUNS):
+        distance = np.minimum(distance, np.abs(unit[rows] - unit[chosen]).sum(axis=1))
+        chosen = rows[np.argmax(distance)]
+    return rows[distance == 0]
