@@ -8,7 +8,7 @@ Z95 = 1.959963984540054
 
 
 def calibration(held_out: HeldOut, fitted: int) -> float:
-    """The factor on the deviation that makes a 95 % interval hold 95 % of new points.
+    """The factor on the deviation that makes a 95 % interval hold about 95 % of new points.
 
     `held_out` comes from the uncalibrated model, and `fitted` counts the hyperparameters tuned on the same data.
     """
@@ -17,9 +17,7 @@ def calibration(held_out: HeldOut, fitted: int) -> float:
     n = len(scores)
     if n < 3:
         return 1.0
-    # The 95th percentile follows heavy tails, and the root mean square steadies it.
-    measured = np.sqrt(np.sort(scores)[int(0.95 * (n - 1) + 0.5)] / Z95 * np.sqrt(np.mean(scores**2)))
     # Each left-out point has helped to choose the hyperparameters, so its error is too small, most of all when there
-    # are few. The allowance is empirical: it gives 94 % coverage on average over 40 pairs of function and size.
-    optimism = 1.15 * (1 + (8 + fitted / 2) / (n + 2))
-    return max(0.5, float(measured)) * optimism
+    # are few; and the scores' spread is noisy itself, so it is drawn towards one. The constants are empirical.
+    optimism = 1.16 * (1 + (9 + fitted / 2) / (n + 2))
+    return max(0.5, float(np.sqrt(np.mean(scores**2)))) ** 0.7 * optimism
