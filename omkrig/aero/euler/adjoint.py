@@ -19,7 +19,6 @@ from omkrig._types import FloatArray
 from omkrig.aero.euler import forces, gas
 from omkrig.aero.euler.krylov import LinearSystem
 from omkrig.aero.euler.solver import Flow
-from omkrig.aero.euler.stencil import FAR_FIELD
 from omkrig.aero.euler.surface import outline_matrix
 
 TOLERANCE = 1e-10
@@ -99,8 +98,7 @@ def _residual_by_parameters(flow: Flow, flux_by_state: FloatArray) -> sparse.csr
     stream = np.column_stack(
         [gas.free_stream(*(np.array([case.alpha, case.mach]) + 1j * _STEP * unit)).imag / _STEP for unit in np.eye(2)]
     )
-    by_stream = (flux_by_state[:, 2] * (stencil.kinds == FAR_FIELD)[:, None, None]) @ stream
-    by_stream += (flux_by_state[:, 3] * (stencil.cells[:, 3] == len(flow.state))[:, None, None]) @ stream
+    by_stream = np.einsum("fk,fkab->fab", stencil.cells == len(flow.state), flux_by_state) @ stream
     equations = [
         stencil.divergence
         @ sparse.hstack(

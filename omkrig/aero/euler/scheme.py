@@ -37,8 +37,9 @@ SHOCK_DISSIPATION = 0.7  # ε₂ over the sensor
 BACKGROUND_DISSIPATION = 1 / 64  # ε₄ in smooth flow
 SENSOR_ROUNDING = 0.01
 SPEED_ROUNDING = 0.1
+# The compact Jacobian replaces Δ³w by −LUMPING Δw, and the derivative of the sensor by a share of ε₂.
+LUMPING = 6.0
 SENSOR_LUMPING = 0.5
-LUMPING = 5.0  # the compact Jacobian replaces Δ³w by −LUMPING Δw
 
 
 # Columns of the table of faces, which the sweep of the fluxes leaves for the sweep of their derivatives.

@@ -19,6 +19,8 @@ logger = logging.getLogger(__name__)
 TOLERANCE = 1e-14  # of the residual over each cell's perimeter and the Mach number, root mean square
 STARTING_TOLERANCE = 1e-5  # on the grids that only give the next one its start
 COARSEST = 40  # cells around
+MIN_CFL, MAX_CFL = 0.01, 1e12
+STEP_COST = 6  # forming and factorizing the Jacobian, in GMRES iterations
 
 
 @dataclass(frozen=True)
@@ -28,13 +30,13 @@ class Pace:
     first_cfl: float
     max_change: float  # of density and pressure in one step, relative
     growth: float  # of the CFL number after a full step
-    max_steps: int
+    effort: int  # when to give up: the work of this many of the longest linear solutions
 
 
-_COLD = Pace(first_cfl=20, max_change=0.3, growth=3, max_steps=100)
-_REFINED = Pace(first_cfl=200, max_change=0.3, growth=4, max_steps=100)
-_WARM = Pace(first_cfl=1e6, max_change=0.3, growth=10, max_steps=10)
-_CAREFUL = Pace(first_cfl=3, max_change=0.1, growth=1.5, max_steps=400)
+_COLD = Pace(first_cfl=20, max_change=0.3, growth=3, effort=20)
+_REFINED = Pace(first_cfl=200, max_change=0.3, growth=4, effort=20)
+_WARM = Pace(first_cfl=1e6, max_change=0.3, growth=10, effort=6)
+_CAREFUL = Pace(first_cfl=3, max_change=0.1, growth=1.5, effort=50)
 
 
 @dataclass(frozen=True)
@@ -103,58 +105,44 @@ def _refine(field: FloatArray) -> FloatArray:
     return field
 
 
-STATS = []
-FORCING = 0.05
-
-
 def _march(case: Case, grid: Grid, scheme: Scheme, state: FloatArray, pace: Pace, tolerance: float) -> Flow:
     """Take implicit steps, (∂R/∂w + perimeter / CFL) Δw = −R, whose CFL number grows until they are Newton's."""
 
-    def norm(residual: FloatArray) -> float:
+    def measure(residual: FloatArray) -> float:
         return float(np.sqrt(np.mean((residual / scheme.perimeters[:, None]) ** 2))) / case.mach
 
-    residual, cfl, steps, its = scheme.residual(state), pace.first_cfl, 0, 0
-    while norm(residual) > tolerance and steps < pace.max_steps and cfl > 0.01:
-        steps += 1
+    residual = scheme.residual(state)
+    error, cfl, steps = measure(residual), pace.first_cfl, 0
+    longest = max(60, len(grid.nodes) // 2)  # GMRES needs iterations in proportion to the cells in a row
+    budget = pace.effort * longest
+    while error > tolerance and budget > 0 and cfl > MIN_CFL:
         system = LinearSystem.of(scheme, scheme.by_state(state), damping=1 / cfl)
-        r = norm(residual)
-        forcing = FORCING if r > 1e-6 else max(1e-4, min(FORCING, 0.3 * tolerance / r))
-        step = system.solve(-residual, forcing, 60 if r > 1e-6 else 200)
-        its += step.iterations
-        change = _relative_change(state, step.value)
-        fraction = min(1.0, pace.max_change / change.max())
-        trial = state + fraction * step.value
-        if LOCAL:
-            trial = state + step.value * np.minimum(1, pace.max_change / np.maximum(change, 1e-30))[:, None]
-        tr = scheme.residual(trial)
+        # Solve roughly while shocks move, and closely once Newton's method converges by itself.
+        forcing = 0.05 if error > 1e-6 else np.clip(0.3 * tolerance / error, 1e-4, 0.05)
+        step = system.solve(-residual, forcing, longest)
+        steps, budget = steps + 1, budget - step.iterations - STEP_COST
+        excess = np.maximum(1, _relative_change(state, step.value) / pace.max_change)
+        trial = state + step.value / excess[:, None]
+        trial_residual = scheme.residual(trial)
+        trial_error = measure(trial_residual)
         logger.debug(
-            "%s step %d: residual %.1e CFL %.0f frac %.2f its %d red %.1e",
-            grid.nodes.shape,
-            steps,
-            r,
-            cfl,
-            fraction,
-            step.iterations,
-            step.reduction,
+            "%d cells, step %d: CFL %.1e, %d GMRES iterations, residual %.1e",
+            *(len(state), steps, cfl, step.iterations, trial_error),
         )
-        if step.reduction > 0.5 or not norm(tr) < 10 * r or fraction < REJECT or gas.pressure(trial).min() <= 0:
+        sound = trial_error < 10 * error and gas.pressure(trial).min() > 0
+        if step.reduction > 0.5 or excess.max() > 50 or not sound:
             cfl = min(cfl / 4, 2000)
             continue
-        state, residual = trial, tr
-        cfl *= max(pace.growth, r / norm(tr)) if fraction == 1 else 1 if fraction > KEEP else 0.5
-    STATS.append((len(grid.nodes), steps, its))
-    return Flow(case, grid, scheme, state, norm(residual), steps)
-
-
-LOCAL = True
-REJECT = 0.02
-KEEP = 0.1
+        if excess.max() == 1:
+            cfl = min(cfl * max(pace.growth, error / trial_error), MAX_CFL)
+        elif excess.max() > 10:
+            cfl /= 2
+        state, residual, error = trial, trial_residual, trial_error
+    return Flow(case, grid, scheme, state, error, steps)
 
 
 def _relative_change(state: FloatArray, step: FloatArray) -> FloatArray:
-    """The larger of the relative changes of density and of pressure in each cell."""
+    """The largest relative change in each cell: of density, of pressure, or of momentum against a supersonic one."""
     by_pressure = (gas.pressure_gradient(state) * step).sum(axis=1) / gas.pressure(state)
-    return np.maximum(
-        np.maximum(np.abs(step[:, 0]), np.maximum(np.abs(step[:, 1]), np.abs(step[:, 2])) / 1.5) / state[:, 0],
-        np.abs(by_pressure),
-    )
+    by_state = np.abs(step) / (state[:, :1] * [1, 1.5, 1.5])
+    return np.maximum.reduce([np.abs(by_pressure), *by_state.T])

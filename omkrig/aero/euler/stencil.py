@@ -83,14 +83,10 @@ def stencil_of(around: int, outward: int) -> Stencil:
     divergence = sparse.csr_array(_difference(behind, cells[:, 2], count + 1)[:, :count].T)
 
     neighbours = abs(divergence) @ abs(divergence).T
-    for _ in range(FILL):
-        neighbours = neighbours + sparse.tril(neighbours) @ sparse.triu(neighbours)
+    first_fill = sparse.tril(neighbours) @ sparse.triu(neighbours)  # ILU(1); ILU(2) is unstable on fine grids
     exact = _block_pattern(divergence, cells, np.ones(cells.shape, dtype=bool))
-    compact = _block_pattern(divergence, cells, WEIGHTS[kinds, PRESSURE] != 0, neighbours)
+    compact = _block_pattern(divergence, cells, WEIGHTS[kinds, PRESSURE] != 0, first_fill)
     return Stencil(number, cells, kinds, edges, divergence, exact, compact)
-
-
-FILL = 2
 
 
 def _numbering(around: int, outward: int) -> IntArray:
