@@ -43,7 +43,7 @@ class AircraftGroup(om.Group):
         declare_shape(self.options)
         declare_flow_options(self.options)
         self.options.declare("aircraft", Aircraft(), types=Aircraft, recordable=False, desc="mission and planform")
-        self.options.declare("alpha", 1.5, desc="starting angle of attack of the section, in degrees")
+        self.options.declare("alpha", 0.5, desc="starting angle of attack of the section, in degrees")
         self.options.declare("spars", (0.15, 0.6), desc="chord fractions of the front and the rear spar")
 
     def setup(self) -> None:
