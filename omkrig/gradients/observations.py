@@ -46,15 +46,12 @@ class ValuesAndGradients:
 
     @cached_property
     def activity(self) -> FloatArray:
-        """Each input's mean squared partial over the average of all, shape (d,); 1 where nothing is known.
-
-        A little is added, because a partial that vanishes at a few points does not show that its input is inert.
-        """
+        """Each input's mean squared partial over the average of all, shape (d,); 1 where nothing is known."""
         counts, largest = self.known.sum(axis=1), np.abs(self.partials).max()
         if largest == 0:
             return np.ones(len(counts))
         squares = np.square(self.partials / largest).sum(axis=1) / np.maximum(counts, 1)
-        return np.where(counts > 0, squares / squares[counts > 0].mean() + 0.1 / np.maximum(counts, 1) ** 3, 1.0)
+        return np.where(counts > 0, squares / squares[counts > 0].mean(), 1.0)
 
     @cached_property
     def noise(self) -> Noise:
@@ -119,7 +116,7 @@ class _Cross:
 
 
 class _Blocks:
-    """The correlation matrix, a strip of columns for each input. Only the m sites with a gradient take part in those."""
+    """The correlation matrix, a strip of columns for each input. Only the m sites with a gradient have those."""
 
     def __init__(self, observations: ValuesAndGradients, kernel: Kernel) -> None:
         x, sites = observations.values.x, observations.gradient_sites

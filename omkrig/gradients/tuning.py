@@ -6,8 +6,7 @@ is given up only for a clear gain in likelihood.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import log, sqrt
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,11 +22,12 @@ from omkrig.gradients.jets import slope_variances
 from omkrig.gradients.observations import ValuesAndGradients
 
 LENGTH_FORMS = ("auto", "tied", "free")
-_FORM_NOTE, _NOISE_NOTE = "length search", "gradient noise"
-_GROWTH = 1.5  # of the number of points, after which a warm fit chooses the form again
-_NOISE_PROBES = (1e-2, 1e-5, 1e-8)  # noise variances tried, over the variance of a partial
+_FORM_NOTE = "length search"
+_GROWTH = 1.5  # once the number of points has changed by this factor, a warm fit starts afresh
+_NOISE_PROBES = (1e-1, 1e-3, 1e-5, 1e-7)  # noise variances tried, over the variance of a partial
 _SMALL = 200  # observations up to which a wider search costs next to nothing
-K = dict(noise=6.0, per=0.0, free=1.0)
+_NOISE_GAIN = 3.0  # in log likelihood, below which the gradients count as exact
+_FREE_GAIN = 0.2  # in log likelihood for each partial: free length scales must cut the typical error by a fifth
 
 
 class Tuned(NamedTuple):
@@ -41,14 +41,6 @@ class Tuned(NamedTuple):
     def settings(self, basis: Basis) -> Settings:
         notes = {_FORM_NOTE: {"form": self.form, "points": self.points}}
         return Settings(self.optimum.kernel, basis, self.optimum.noise_ratio, notes=notes)
-
-
-def noted(settings: Settings, observations: ValuesAndGradients) -> dict[str, Any]:
-    """The notes of a conditioned model, with its noise as a share of the root mean square of the partials."""
-    size = float(np.linalg.norm(observations.partials)) / sqrt(max(1, observations.known.sum()))
-    noise = sqrt(settings.noise_ratio * (settings.variance or 0.0))
-    text = f"{100 * noise / size:.2g}% of a typical partial" if noise and size else "none: gradients are reproduced"
-    return settings.notes | {_NOISE_NOTE: text}
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,10 +81,10 @@ class Tuning:
     def run(self, start: Settings | None = None) -> Tuned:
         """From a `start`, keep its form until the data have outgrown it."""
         points, kept = len(self.sample), None if start is None else start.notes.get(_FORM_NOTE)
-        if start is not None and kept and kept["form"] in self._forms and points < _GROWTH * kept["points"]:
+        if start and kept and kept["form"] in self._forms and 1 / _GROWTH < points / kept["points"] < _GROWTH:
             return self._tuned(self._warm(kept["form"], start), kept["form"], kept["points"])
         form = self._forms[0]
-        best = self._cold(form) if start is None or self.objective.size <= _SMALL else self._warm(form, start)
+        best = self._cold(form)
         if len(self._forms) > 1 and (free := self._freed(best)):
             best, form = free, "free"
         return self._tuned(best, form, points)
@@ -110,19 +102,24 @@ class Tuning:
         return ("tied", "free") if self.sample.dimension > 2 and self.observations.known.any() else ("free",)
 
     @cached_property
+    def _activity(self) -> FloatArray:
+        """With a little added, because a partial that vanishes at a few points does not show an inert input."""
+        return self.observations.activity + 0.1 / np.maximum(self.observations.known.sum(axis=1), 1) ** 3
+
+    @cached_property
     def _centre(self) -> Kernel:
         """Where the search starts and the prior is centred: for a quadratic response, ℓ⁻⁴ follows the activity."""
         if self.length_scales is not None:
             return make_kernel(self.kernel, self.length_scales / self.sample.x_scale)
         typical = typical_lengths(self.sample.dimension, KERNELS[self.kernel].reach)
-        return make_kernel(self.kernel, typical * self.observations.activity**-0.25)
+        return make_kernel(self.kernel, typical * self._activity**-0.25)
 
     def _directions(self, form: str) -> FloatArray:
         """Tied length scales are ℓₖ = a · activityₖᵇ (after Cheng and Zimmermann): two parameters for any d."""
         dimension = self.sample.dimension
         if form != "tied":
             return np.eye(dimension, dimension if form == "free" else 0)
-        logs = np.log(self.observations.activity)
+        logs = np.log(self._activity)
         if logs.std() < 1e-6:
             return np.ones((dimension, 1))
         return np.column_stack([np.ones(dimension), (logs - logs.mean()) / max(logs.std(), 1.0)])
@@ -135,41 +132,44 @@ class Tuning:
     def _may_be_noisy(self) -> bool:
         return not self.exact and bool(self.observations.partials.any())
 
-    @cached_property
-    def _noise_margin(self) -> float:
-        """The gain in log likelihood that shows noise."""
-        return K["noise"] + K["per"] * self.objective.size
-
     def _cold(self, form: str) -> Optimum:
         small = self.objective.size <= _SMALL
         exact = self._search(form, noisy=False).cold(restarts=int(small))
-        if small and self._may_be_noisy:
+        best = self._with_noise_if_shown(form, exact, cold=True)
+        if small and self._may_be_noisy and not best.noise_ratio:
             return self._better(exact, self._search(form, noisy=True).cold())
-        return self._with_noise_if_shown(form, exact)
+        return best
 
     def _warm(self, form: str, start: Settings | Optimum) -> Optimum:
         if not (start.noise_ratio and self._may_be_noisy):
             return self._with_noise_if_shown(form, self._search(form, noisy=False).warm(start))
         noisy = self._search(form, noisy=True).warm(start)
         gain = self.objective.value(noisy.kernel, 0.0) - self.objective.value(noisy.kernel, noisy.noise_ratio)
-        if gain > 10 * self._noise_margin:
+        if gain > 10 * _NOISE_GAIN:
             return noisy
         return self._better(self._search(form, noisy=False).warm(noisy), noisy)
 
-    def _with_noise_if_shown(self, form: str, exact: Optimum) -> Optimum:
+    def _with_noise_if_shown(self, form: str, exact: Optimum, *, cold: bool = False) -> Optimum:
         if not self._may_be_noisy:
             return exact
-        kernel, unit = exact.kernel, float(slope_variances(exact.kernel).mean())
-        value, ratio = min((self.objective.value(kernel, unit * share), unit * share) for share in _NOISE_PROBES)
-        if value > self.objective.value(kernel, 0.0) - 0.1:
+        stretches = (1.0, 2.0) if cold and form != "fixed" else (1.0,)
+        probes = [self._probe(exact.kernel, stretch, share) for stretch in stretches for share in _NOISE_PROBES]
+        best = min(probes, key=lambda probe: probe.cost)
+        if best.cost > self.objective.value(exact.kernel, 0.0) - 0.1:
             return exact
-        return self._better(exact, self._search(form, noisy=True).warm(Optimum(kernel, ratio, value)))
+        return self._better(exact, self._search(form, noisy=True).warm(best))
+
+    def _probe(self, kernel: Kernel, stretch: float, share: float) -> Optimum:
+        kernel = replace(kernel, lengths=stretch * kernel.lengths)
+        ratio = share * float(slope_variances(kernel).mean())
+        return Optimum(kernel, ratio, self.objective.value(kernel, ratio))
 
     def _better(self, exact: Optimum, noisy: Optimum) -> Optimum:
-        return noisy if noisy.cost < exact.cost - self._noise_margin else exact
+        return noisy if noisy.cost < exact.cost - _NOISE_GAIN else exact
 
     def _freed(self, tied: Optimum) -> Optimum | None:
         """The optimum over d free length scales, if it earns them."""
-        margin = K["free"] * (self.sample.dimension - 2)
+        known = self.observations.known
+        margin = (len(known) - 2) * known.mean() + _FREE_GAIN * (self.objective.size - len(self.sample))
         free = self._warm("free", tied)
         return free if free.cost < tied.cost - margin else None

@@ -13,9 +13,10 @@ from omkrig.core.kernels import CubicSpline
 from omkrig.core.model import HeldOut, Prediction, Settings
 from omkrig.core.sample import Sample
 from omkrig.gradients.jets import Jet
+from omkrig.gradients.noise import NOISE_NOTE, describe, is_noise, scatter
 from omkrig.gradients.observations import ValuesAndGradients
 from omkrig.gradients.submodels import JointLikelihood, Submodels, batches, on_rows
-from omkrig.gradients.tuning import Tuning, noted
+from omkrig.gradients.tuning import Tuning
 
 _ROUNDING = 1e-16  # of a variance relative to σ²
 
@@ -34,11 +35,16 @@ class Weighted:
         observations = ValuesAndGradients.of(sample)
         likelihood = JointLikelihood(observations)
         options = self.kernel, self.length_scales, self.prior, self.length_form, self.exact_gradients
-        tuned = Tuning(likelihood, observations, sample, *options).run(start)
-        model = WeightedModel.of(observations, tuned.settings(Basis.total_order(sample.dimension, 0)))
+        tuning, basis = Tuning(likelihood, observations, sample, *options), Basis.total_order(sample.dimension, 0)
+        tuned = tuning.run(start)
+        model = WeightedModel.of(observations, tuned.settings(basis))
+        if level := scatter(model.settings, observations):
+            rival = WeightedModel.of(observations, replace(tuning, exact=True).run(model.settings).settings(basis))
+            if not is_noise(level, model.log_likelihood - rival.log_likelihood):
+                model, level = rival, 0.0
         factor = calibration(model.leave_one_out(), round(tuned.parameters * len(sample) / likelihood.size))
-        settings = replace(model.settings, calibration=factor, notes=noted(model.settings, observations))
-        return replace(model, settings=settings)
+        notes = model.settings.notes | {NOISE_NOTE: describe(level)}
+        return replace(model, settings=replace(model.settings, calibration=factor, notes=notes))
 
     def condition(self, sample: Sample, settings: Settings) -> "WeightedModel":
         return WeightedModel.of(ValuesAndGradients.of(sample), settings)
