@@ -68,7 +68,7 @@ class Settings:
         ratio, nugget, calibration = (float(record[key]) for key in ("noise_ratio", "nugget", "calibration"))
         positive = np.array([*lengths, calibration, *(v for v in (exponent, variance) if v is not None)])
         valid = np.all((positive > 0) & (positive < np.inf)) and 0 <= ratio < np.inf and 0 <= nugget < 1
-        if not valid or (exponent or 0) > 2:
+        if not valid or (exponent or 0) > 2 or lengths.min() < 1e-100:  # whose inverse squares would overflow
             raise ValueError("a hyperparameter is out of range")
         kernel, basis = make_kernel(record["kernel"], lengths, exponent), _basis(record, sample)
         return cls(kernel, basis, ratio, nugget, variance, calibration, {**record["notes"]})

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import digamma, polygamma
+from scipy.spatial import KDTree
+from scipy.special import digamma, gammaincinv, polygamma
 
 from omkrig._types import FloatArray, IntArray
 from omkrig.core.basis import Basis
@@ -20,6 +21,7 @@ from omkrig.core.universal import Universal
 _SITE_SPREAD = 0.05  # variance of the part of a site's log variance that its neighbours do not share
 _LEAST_GAIN = 2.5  # in log likelihood, for varying noise to be preferred to uniform noise
 _NEGLIGIBLE = 1e-16  # of the largest variance
+_FEW_RUNS = 5  # which may nearly agree by luck
 
 
 class Replicates(NamedTuple):
@@ -131,13 +133,26 @@ def _expected(mean: FloatArray, std: FloatArray) -> FloatArray:
 def _log_sample(x: FloatArray, counts: IntArray, variances: FloatArray) -> Sample:
     """The log variances of the repeated sites, not standardized, with x in the scaling of all sites.
 
-    Runs that happen to agree show only that the variance is small, and the more so the more they are.
+    Runs that all agree, as those of a pass-or-fail model may, show only that the variance is small. They get half of
+    what one run would give that differed by the smallest step seen elsewhere: a step h among m runs gives h² / m.
     """
     repeated = np.flatnonzero(counts > 1)
     sample = replace(Sample.of(x, np.zeros(len(x)), counts=counts).take(repeated), y_offset=0.0, y_scale=1.0)
-    variances = variances[repeated]
+    counts, variances = counts[repeated], variances[repeated]
     positive = variances > _NEGLIGIBLE * variances.max()
-    return replace(sample, y=np.log(np.where(positive, variances, variances[positive].min() / counts[repeated])))
+    variances[positive] = _without_luck(sample.x[positive], counts[positive], variances[positive])
+    variances[~positive] = (counts * variances)[positive].min() / (2 * counts[~positive])
+    return replace(sample, y=np.log(variances))
+
+
+def _without_luck(x: FloatArray, counts: IntArray, variances: FloatArray) -> FloatArray:
+    """The variances, those of few runs raised to at least the 2 % quantile of what their neighbours would give."""
+    if len(x) < 2:
+        return variances
+    neighbours = KDTree(x).query(x, k=min(len(x), 6))[1][:, 1:]
+    half = (counts - 1) / 2
+    floor = np.median(variances[neighbours], axis=1) * gammaincinv(half, 0.02) / half
+    return np.where(counts <= _FEW_RUNS, np.maximum(variances, floor), variances)
 
 
 def _half_freedom(sample: Sample) -> FloatArray:
