@@ -13,6 +13,7 @@ class Wing(om.ExplicitComponent):
         self.add_input("span", 10.0, units="m")
         self.add_input("angle", 2.0, units="deg")
         self.add_output("drag", units="N")
+        self.declare_partials("*", "*", method="fd")
 
     def compute(self, inputs, outputs):
         span, angle = inputs["span"], inputs["angle"]

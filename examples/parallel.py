@@ -17,6 +17,7 @@ class SlowParaboloid(om.ExplicitComponent):
         self.add_input("x")
         self.add_input("y")
         self.add_output("f")
+        self.declare_partials("*", "*", method="fd")
 
     def compute(self, inputs, outputs):
         x, y = inputs["x"], inputs["y"]

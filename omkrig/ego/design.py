@@ -32,7 +32,7 @@ def latin_hypercube(count: int, taken: FloatArray, rng: np.random.Generator) -> 
     points = np.vstack([lhs(taken.shape[1], samples=count, seed=rng), taken])
     squared = cdist(points[:count], points, "sqeuclidean")
     np.fill_diagonal(squared, np.inf)
-    for _ in range(min(40 * count, 1000, int(1e7 / squared.size))):
+    for _ in range(min(20 * count, 1000, int(1e7 / squared.size))):
         crowding = _energy(squared).sum(axis=1)
         row, column = rng.choice(count, p=crowding / crowding.sum()), rng.integers(points.shape[1])
         gaps = (points[:count, column, None] - points[:, column]) ** 2

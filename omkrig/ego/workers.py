@@ -1,13 +1,18 @@
 """Runs on an executor, where the loss of one worker must cost no other run."""
 
+import multiprocessing
+import os
 import pickle
+import threading
+import time
 import warnings
+from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
 from typing import Any
 
 from omkrig.ego.runs import Evaluate, Outcome, Proposal, Run, describe
 
-_LOST = ("KilledWorker", "WorkerKilledError")  # how dask reports a run whose worker died
+_GRACE = 0.5  # seconds for a signal that ended a worker to reach us too, if it is meant for the whole job
 
 
 def capacity(executor: Executor) -> int:
@@ -63,7 +68,10 @@ class Workers:
             self.submit(proposal)
 
     def collect(self, *, block: bool) -> tuple[list[Run], BaseException | None]:
-        """The runs that have finished, and the first exception that one of them raised."""
+        """The runs that have finished, and the first exception that one of them raised.
+
+        Without `block` the job is being interrupted, and a worker that died of that says nothing about its point.
+        """
         done = wait(self._flying, timeout=None if block else 0, return_when=FIRST_COMPLETED).done
         runs, fault = [], None
         for future in [each for each in self._flying if each in done or each.cancelled()]:
@@ -76,7 +84,10 @@ class Workers:
                 self._idle.append(lane)
             if error is None:
                 runs.append(Run(proposal, future.result()))
-            elif (broken and lane is not None) or type(error).__name__ in _LOST:
+            elif not block:
+                continue
+            elif (broken and lane is not None) or type(error).__name__ == "KilledWorker":  # the latter is dask's
+                time.sleep(_GRACE)
                 runs.append(Run(proposal, Outcome.failure(f"The worker was lost. {describe(error)}")))
             elif broken and self._isolate():
                 self.submit(proposal)  # alone this time, which shows whether it was the cause
@@ -106,10 +117,23 @@ def _single_worker(pattern: Any) -> ProcessPoolExecutor:
     return ProcessPoolExecutor(
         1,
         pattern._mp_context,
-        pattern._initializer,
-        pattern._initargs,
+        _start_worker,
+        (pattern._initializer, pattern._initargs),
         max_tasks_per_child=pattern._max_tasks_per_child,
     )
+
+
+def _start_worker(initializer: Callable[..., object] | None, arguments: tuple[Any, ...]) -> None:
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    if initializer is not None:
+        initializer(*arguments)
+
+
+def _end_with_parent() -> None:
+    """A worker of a killed job would wait for ever, after finishing a run that the resumed job is making too."""
+    if (parent := multiprocessing.parent_process()) is not None:
+        parent.join()
+        os._exit(1)
 
 
 def _check_picklable(evaluate: Evaluate) -> None:

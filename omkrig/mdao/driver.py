@@ -91,6 +91,11 @@ class EGODriver(internals.DriverBase):
         """Either "SUCCESS" or "FAIL"; `result.stop` and `result.message` say why the optimization ended."""
         return "SUCCESS" if self._found is not None and self._found.success else "FAIL"
 
+    def check_relevance(self) -> None:
+        """Only with gradients: without them, a model needs no partials for its outputs to depend on its inputs."""
+        if self.options["use_gradients"]:
+            super().check_relevance()
+
     def run(self) -> bool:
         """Optimize. As OpenMDAO expects, the answer is True for failure: no feasible point was found."""
         self.result.reset()

@@ -160,6 +160,15 @@ def total_derivatives(driver: Driver) -> FloatArray:
         raise
 
 
+def other_derivatives(problem: om.Problem, of: list[str], wrt: list[str]) -> FloatArray:
+    """Derivatives of other responses, in the model's units.
+
+    Under `approx_totals` this sets the model up for these responses, so the driver's own set-up has to be redone.
+    """
+    problem.driver._total_jac = None
+    return problem.compute_totals(of, wrt, return_format="array")
+
+
 def save_state(model: om.Group) -> list[FloatArray]:
     return [vector.asarray(copy=True) for vector in model.get_nonlinear_vectors()]
 

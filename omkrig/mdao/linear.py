@@ -49,6 +49,7 @@ def by_derivatives(model: ProblemModel, *, gradients: bool) -> tuple[Linear, Flo
     names = [each.quantity.name for each in layout.linear]
     if not internals.has_derivatives(problem):
         raise ValueError(f"The linear constraints {names} need derivatives: drop derivatives=False from setup.")
+    layout.check_totals(layout.linear)
     x = np.clip(join([each.read(problem) for each in layout.design]), *model.formulation.bounds.T)
     outcome = model.run(x, gradients=gradients)
     if outcome.failed:
@@ -57,8 +58,7 @@ def by_derivatives(model: ProblemModel, *, gradients: bool) -> tuple[Linear, Flo
             f"({outcome.message}). Set the design variables to values at which the model runs."
         )
     values = _read(model)
-    # Derivatives of any but the default responses come in the model's units.
-    matrix = problem.compute_totals(names, [each.quantity.name for each in layout.design], return_format="array")
+    matrix = internals.other_derivatives(problem, names, [each.quantity.name for each in layout.design])
     matrix = matrix * _unit_factors(layout.linear)[:, None] / _unit_factors(layout.design)
     if not matrix.any() or not np.isfinite(matrix).all():
         raise ValueError(

@@ -32,6 +32,8 @@ class ProblemModel:
     def __init__(self, problem: om.Problem, *, gradients: bool) -> None:
         self.problem, self.layout, self._gradients = problem, Layout.of(problem), gradients
         self.formulation = self.layout.formulation
+        if gradients:
+            self.layout.check_totals(self.layout.responses)
         self._start = internals.save_state(problem.model)
         _OWNERS[problem] = os.getpid(), threading.get_ident()
 

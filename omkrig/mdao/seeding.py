@@ -56,13 +56,10 @@ def _is_case_file(path: Path) -> bool:
 
 
 def _read(case: Any, variable: Variable) -> FloatArray:
-    """By name before source, since automatic sources are numbered differently in each model."""
-    for name in (variable.name, variable.source)[: 1 if variable.source.startswith("_auto_ivc.") else 2]:
-        try:
-            return np.ravel(case.get_val(name, units=variable.quantity.units))[variable.positions].astype(float)
-        except (KeyError, IndexError):
-            continue
-    raise ValueError(
-        f"The cases in initial_results do not hold all of {variable.name!r}. "
-        "Record it by declaring it on the earlier model, or with recording_options['includes']."
-    )
+    try:
+        return np.ravel(case.get_val(variable.name, units=variable.quantity.units))[variable.positions].astype(float)
+    except (KeyError, IndexError):
+        raise ValueError(
+            f"The cases in initial_results do not hold all of {variable.name!r}. "
+            "Record it by declaring it on the earlier model, or with recording_options['includes']."
+        ) from None

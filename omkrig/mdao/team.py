@@ -25,10 +25,10 @@ class Team:
         if self.comm.rank == 0:
             try:
                 answer = work(partial(self._in_rounds, evaluate))
+                self._tell("answer", answer)
             except BaseException as error:
                 self._tell("error", _portable(error))
                 raise
-            self._tell("answer", answer)
             return answer
         while (message := self.comm.bcast(None))[0] == "round":
             outcome = self._take_part(evaluate, message[1])

@@ -1,5 +1,6 @@
 """The design variables and responses of a Problem, unscaled and in the units in which they were declared."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -16,13 +17,14 @@ class Variable:
     """Some elements of a model output. Access is by flat position, which is right for every form of `indices`."""
 
     quantity: Quantity
-    name: str  # in the model; the quantity has the alias, if there is one
+    name: str  # promoted to the top of the model; the quantity has the alias, if there is one
     source: str
     source_units: str | None
     positions: IntArray
+    has_totals: bool  # False for indices that OpenMDAO's total derivatives misread, such as whole rows
 
     @classmethod
-    def of(cls, model: om.Group, key: str, meta: dict[str, Any]) -> Self:
+    def of(cls, model: om.Group, key: str, meta: dict[str, Any], names: Mapping[str, str]) -> Self:
         source = internals.output_metadata(model, meta["source"])
         if source is None:
             raise ValueError(f"{key!r} is discrete, and EGODriver handles only continuous variables.")
@@ -30,6 +32,7 @@ class Variable:
         if meta["indices"] is not None:
             shaped = positions if meta["flat_indices"] else positions.reshape(source["global_shape"])
             positions = np.ravel(shaped[meta["indices"]()])
+        has_totals = meta["indices"] is None or np.size(meta["indices"].as_array()) == len(positions)
         equals, scaler = meta.get("equals"), meta["total_scaler"]
         bounds = (meta.get("lower"), meta.get("upper")) if equals is None else (equals, equals)
         quantity = Quantity.of(
@@ -40,7 +43,7 @@ class Variable:
             units=meta["units"] or source["units"],
             indices=None if meta["indices"] is None else positions.tolist(),
         )
-        return cls(quantity, meta["name"], meta["source"], source["units"], positions)
+        return cls(quantity, names[meta["source"]], meta["source"], source["units"], positions, has_totals)
 
     def read(self, problem: om.Problem) -> FloatArray:
         values = np.ravel(problem.get_val(self.source, get_remote=True))[self.positions]
@@ -64,8 +67,10 @@ class Layout:
 
     @classmethod
     def of(cls, problem: om.Problem) -> Self:
+        names = _promoted_names(problem.model)
+
         def variables(declared: internals.Metadata) -> tuple[Variable, ...]:
-            return tuple(Variable.of(problem.model, key, meta) for key, meta in declared.items())
+            return tuple(Variable.of(problem.model, key, meta, names) for key, meta in declared.items())
 
         design, objectives, constraints = internals.declarations(problem.driver)
         if not design:
@@ -91,6 +96,15 @@ class Layout:
     def responses(self) -> tuple[Variable, ...]:
         """What only a run can tell: the objective and the nonlinear constraints."""
         return (self.objective, *self.constraints)
+
+    def check_totals(self, responses: tuple[Variable, ...]) -> None:
+        """Refuse, before a run is paid for, what OpenMDAO cannot differentiate."""
+        for each in (*self.design, *responses):
+            if not each.has_totals:
+                raise ValueError(
+                    f"OpenMDAO's total derivatives misread the indices of {each.quantity.name!r}. "
+                    f"Give them as indices={each.positions.tolist()}, flat_indices=True."
+                )
 
     @property
     def formulation(self) -> Formulation:
@@ -125,3 +139,10 @@ def digest(values: FloatArray) -> list[float]:
     flat = np.nan_to_num(values.ravel(), posinf=1e30, neginf=-1e30)
     weights = np.linspace(1.0, 2.0, flat.size)
     return flat.tolist() if flat.size <= 4 else [float(weights @ np.abs(flat)), float(weights @ flat)]
+
+
+def _promoted_names(model: om.Group) -> dict[str, str]:
+    """The name of each source that holds in another model too, where automatic sources are numbered differently."""
+    outputs = model.get_io_metadata("output", ["units"], get_remote=True)
+    names = {source: meta["prom_name"] for source, meta in outputs.items()}
+    return names | {source: name for name, source in independent_sources(model).items()}

@@ -2,6 +2,7 @@ import multiprocessing
 import threading
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -103,6 +104,12 @@ def test_a_process_pool_brings_back_failures_and_gradients():
     assert len(history) == 10
     assert_array_equal(history.failed, history.x[:, 0] > 2)
     assert_array_equal(history.gradients[~history.failed, 0], [bowl_gradient(x) for x in history.x[~history.failed]])
+
+
+def test_the_initializer_of_a_process_pool_runs_on_its_workers(tmp_path):
+    with ProcessPoolExecutor(1, multiprocessing.get_context(FORK), Path.touch, (tmp_path / "ready",)) as pool:
+        minimize(bowl, pool, max_evaluations=2)
+    assert (tmp_path / "ready").exists()
 
 
 def test_a_function_that_a_process_pool_cannot_pickle_is_refused():

@@ -5,6 +5,7 @@ from openmdao.api import AnalysisError
 from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeResult
 
 import omkrig
+from omkrig.ego.journal import read_journal
 from tests.ego.functions import BOTTOM, BOX, Counted, bowl, bowl_gradient, fragile_bowl
 
 
@@ -168,7 +169,7 @@ def test_a_run_whose_every_adjoint_fails_still_optimizes():
 def test_a_faulty_gradient_function_raises_after_the_value_is_journaled():
     with pytest.raises(ValueError, match=r"gradient of fun must have shape \(1, 2\)"):
         minimize(jac=lambda x: np.ones(3), journal="run.jsonl")
-    assert omkrig.ego.journal.read_journal("run.jsonl").failed.tolist() == [False]
+    assert read_journal("run.jsonl").failed.tolist() == [False]
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from tests.mdao.models import costly, driver
 
 
 class Undivided(DefaultVector):
-    """Stands in for the PETSc vector, which a model on one process does not need."""
+    """Stands in for the PETSc vector, which a model that passes no data between processes does not need."""
 
     distributed = True
 
@@ -42,6 +42,7 @@ def job(comm, name, fault_at=None, **options):
 seen = {
     "split": job(MPI.COMM_WORLD, "split", max_evaluations=10),
     "own": job(MPI.COMM_SELF, "own", max_evaluations=10),
+    "spanning": job(MPI.COMM_WORLD, "spanning", procs_per_model=2, max_evaluations=6),
     "gradients": job(MPI.COMM_SELF, "gradients", use_gradients=True),
     "fault": job(MPI.COMM_SELF, "fault", fault_at=1),
     "refused": job(MPI.COMM_SELF, "refused", n_initial=99),

@@ -70,14 +70,19 @@ def test_every_form_of_indices_reaches_its_elements_and_no_others(indices, posit
     problem.model.add_design_var("a", lower=-2, upper=-1, **indices)
     problem.model.add_objective("f")
     problem.model.add_constraint("b", upper=0, **indices)
-    optimize(problem, max_evaluations=3, n_initial=3, use_gradients=True)
+    whole_rows = len(positions) == 3
+    optimize(problem, max_evaluations=3, n_initial=3, use_gradients=not whole_rows)
     history, expected = problem.driver.history, start.copy()
     expected.flat[positions] = history.x[history.best]
     assert_array_equal(problem.get_val("a"), expected)
     assert history.names == tuple(f"a[{position}]" for position in positions)
     assert_allclose(history.constraints, 2 * history.x)
-    assert_allclose(history.gradients[:, 0], 2 * weights.flat[positions] * history.x)
-    assert_allclose(history.gradients[0, 1:], 2 * np.eye(len(positions)))
+    if whole_rows:
+        with pytest.raises(ValueError, match=r"indices=\[3, 4, 5\], flat_indices=True"):
+            optimize(problem, use_gradients=True)
+    else:
+        assert_allclose(history.gradients[:, 0], 2 * weights.flat[positions] * history.x)
+        assert_allclose(history.gradients[0, 1:], 2 * np.eye(len(positions)))
 
 
 def test_aliases_equalities_and_two_sided_array_bounds_are_each_honoured():
@@ -140,6 +145,28 @@ def test_a_linear_constraint_from_the_costly_component_takes_one_counted_run_and
     history = problem.driver.history
     assert (history.x[0].tolist(), history.feasible[0]) == ([100, 100], False)
     assert_allclose(history.x[1:].sum(axis=1), 50, atol=1e-10)
+
+
+def test_reading_a_linear_constraint_does_not_upset_approximated_totals():
+    problem = costly()
+    problem.model.approx_totals()
+    problem.model.add_constraint("total", upper=500, units="mm", linear=True)
+    optimize(problem, use_gradients=True, max_evaluations=4, n_initial=4)
+    history = problem.driver.history
+    assert_allclose(history.gradients[:, 0], 200 * (history.x - [50, 100]), atol=0.1)
+
+
+def test_variables_declared_inside_a_group_are_found_in_a_case_file():
+    def nested():
+        problem = om.Problem(reports=False)
+        problem.model.add_subsystem("inner", costly().model)
+        return problem
+
+    earlier, problem = nested(), nested()
+    optimize(earlier, "./cases.sql", max_evaluations=3, n_initial=3)
+    optimize(problem, initial_results="cases.sql", max_evaluations=1)
+    assert problem.driver.history.names == ("inner.x[0]", "inner.x[1]")
+    assert_allclose(problem.driver.history.x[:3], earlier.driver.history.x)
 
 
 def test_a_constraint_wrongly_declared_linear_is_found_out():

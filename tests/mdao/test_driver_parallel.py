@@ -96,6 +96,8 @@ def test_two_mpi_ranks_share_the_runs_and_end_like_serial_batches_of_two():
             assert_allclose(seen[name]["final"], history.x[history.best])
             assert len(om.CaseReader(f"{name}.sql_{rank}").get_cases("driver")) == seen[name]["runs"]
     for seen in ranks:
+        assert seen["spanning"]["runs"] == 7  # one copy of the model, on both ranks
+        assert seen["spanning"]["x"] == read_journal("spanning.jsonl").x.tolist()
         assert seen["gradients"]["gradients"]
         assert "division by zero" in seen["fault"]
         assert "more than max_evaluations" in seen["refused"]
