@@ -31,10 +31,13 @@ def spacing(observations: ValuesAndGradients) -> float:
 
 @dataclass(frozen=True, eq=False)
 class WithDetail:
-    """The observations of the sum of both processes. As `length` shrinks, the detail becomes noise of that `ratio`."""
+    """The observations of the sum of both processes, where the detail has `weight` times the variance of the other.
+
+    It scatters the gradients like noise with the ratio weight / length², which it becomes as `length` shrinks.
+    """
 
     plain: ValuesAndGradients
-    ratio: float
+    weight: float
     length: float
 
     @cached_property
@@ -44,7 +47,7 @@ class WithDetail:
     @property
     def _share(self) -> float:
         """Of the variance of a value."""
-        return 1 / (1 + 1 / (self.ratio * self.length**2))
+        return self.weight / (1 + self.weight)
 
     @property
     def y(self) -> FloatArray:

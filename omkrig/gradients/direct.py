@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from math import inf
 
+import numpy as np
+
 from omkrig.core.calibration import calibration
 from omkrig.core.likelihood import Likelihood
 from omkrig.core.model import Settings
@@ -18,6 +20,7 @@ _DETAIL_NOTE = "fine detail"
 # Lengths of the detail, over the spacing of the points. Only long detail differs from noise in the values, and so it
 # is the rival; shorter detail predicts better.
 _RIVAL_LENGTH, _DETAIL_LENGTH = 0.5, 0.25
+_LARGEST_MISS = 1e-4  # of a training value, over the deviation of all
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,33 +38,47 @@ class Direct(Universal):
         likelihood = Likelihood(observations, observations.design(basis))
         options = self.kernel, self.length_scales, self.prior, self.length_form, self.exact_gradients
         tuned = Tuning(likelihood, observations, sample, *options).run(start)
-        model = self.condition(sample, self._explained(sample, tuned.settings(basis)))
+        settings = tuned.settings(basis)
+        model = self._scattered(sample, settings) if settings.noise_ratio else self._interpolating(sample, settings)
         fitted = round(tuned.parameters * len(sample) / likelihood.size)  # the gradients bear their share
-        return model.with_settings(calibration=calibration(model.leave_one_out(), fitted))
+        notes = {NOISE_NOTE: describe(0.0)} | model.settings.notes
+        return model.with_settings(calibration=calibration(model.leave_one_out(), fitted), notes=notes)
 
     def condition(self, sample: Sample, settings: Settings) -> Posterior:
-        observations = self.observe(sample)
         if _DETAIL_NOTE not in settings.notes:
-            return Posterior.of(observations, settings)
-        length = settings.notes[_DETAIL_NOTE]["length"]
-        if not (0 < length < inf and settings.noise_ratio):
+            return Posterior.of(self.observe(sample), settings)
+        weight, length = (settings.notes[_DETAIL_NOTE][key] for key in ("weight", "length"))
+        if not (0 < weight < inf and 0 < length < inf):
             raise ValueError("the fine detail is out of range")
-        return Posterior.of(WithDetail(observations, settings.noise_ratio, length), settings)
+        return Posterior.of(WithDetail(self.observe(sample), weight, length), settings)
 
-    def _explained(self, sample: Sample, settings: Settings) -> Settings:
-        """With any scatter of the gradients put down either to noise or to detail."""
-        reproduced = replace(settings, notes=settings.notes | {NOISE_NOTE: describe(0.0)})
-        if not settings.noise_ratio:
-            return reproduced
-        observations = self.observe(sample)
-        noisy = Posterior.of(observations, settings)
-        level, likelihood, gap = scatter(noisy.settings, observations), noisy.log_likelihood, spacing(observations)
-        del noisy  # frees its factor
+    def _detailed(self, sample: Sample, settings: Settings, weight: float, length: float) -> Posterior:
+        notes = settings.notes | {_DETAIL_NOTE: {"weight": weight, "length": length}}
+        return self.condition(sample, replace(settings, notes=notes))
 
-        def detailed(length: float) -> Settings:
-            note = {"share of a typical partial": level, "length": length * gap}
-            return replace(settings, notes=reproduced.notes | {_DETAIL_NOTE: note})
+    def _scattered(self, sample: Sample, settings: Settings) -> Posterior:
+        """The gradients scatter about the fit. Put that down either to noise or to detail."""
+        observations, ratio = self.observe(sample), settings.noise_ratio
+        noisy, gap = self.condition(sample, settings), spacing(observations)
+        level, length = scatter(noisy.settings, observations), _RIVAL_LENGTH * gap
+        rival = self._detailed(sample, settings, ratio * length**2, length).log_likelihood
+        if is_noise(level, noisy.log_likelihood - rival):
+            return noisy.with_settings(notes=settings.notes | {NOISE_NOTE: describe(level)})
+        length, note = _DETAIL_LENGTH * gap, f"{describe(0.0)}, with a scatter of {100 * level:.2g}% taken as detail"
+        return self._detailed(
+            sample, replace(settings, notes=settings.notes | {NOISE_NOTE: note}), ratio * length**2, length
+        )
 
-        if is_noise(level, likelihood - self.condition(sample, detailed(_RIVAL_LENGTH)).log_likelihood):
-            return replace(settings, notes=settings.notes | {NOISE_NOTE: describe(level)})
-        return detailed(_DETAIL_LENGTH)
+    def _interpolating(self, sample: Sample, settings: Settings) -> Posterior:
+        """On a polynomial the length scales grow until even the least nugget smooths. A trace of detail undoes that."""
+        model = self.condition(sample, settings)
+        if _miss(model, len(sample)) <= _LARGEST_MISS or np.any(self.nugget):
+            return model
+        length = _DETAIL_LENGTH * spacing(self.observe(sample))
+        trials = (self._detailed(sample, settings, times * model.factor.nugget, length) for times in (10, 100, 1000))
+        return next((trial for trial in trials if _miss(trial, len(sample)) <= _LARGEST_MISS), model)
+
+
+def _miss(model: Posterior, sites: int) -> float:
+    """The largest error at a training value that the nugget causes."""
+    return model.factor.nugget * float(np.abs(model.regression.weights[:sites]).max())
