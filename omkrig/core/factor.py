@@ -88,3 +88,8 @@ class Regression:
         residual = white[:, terms] - white[:, :terms] @ coefficients
         weights = factor.unwhiten(residual[:, None])[:, 0]
         return cls(white[:, :terms], upper, coefficients, weights, float(residual @ residual))
+
+    def precision(self, factor: Factor, *, overwrite: bool = False) -> FloatArray:
+        """The lower triangle of Q = C⁻¹ - C⁻¹F (FᵀC⁻¹F)⁻¹ FᵀC⁻¹. See `Factor.inverse` for `overwrite`."""
+        spread = factor.unwhiten(solve_triangular(self.upper, self.design.T, lower=False, transpose=True).T)
+        return blas.dsyrk(-1.0, spread, beta=1.0, c=factor.inverse(overwrite=overwrite), lower=1, overwrite_c=1)

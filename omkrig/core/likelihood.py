@@ -10,7 +10,7 @@ from scipy.linalg import blas
 from omkrig._types import FloatArray
 from omkrig.core.factor import Factor, Regression
 from omkrig.core.kernels import Kernel
-from omkrig.core.observations import Noise, Observations
+from omkrig.core.observations import Correlations, Noise, Observations
 
 LEAST_VARIANCE = 1e-26  # of a standardized output that its trend fits exactly
 
@@ -31,9 +31,11 @@ class Objective(Protocol):
         """The gradient is for the log length scales, the kernel's shape and, given a noise pattern, the log ratio."""
 
 
-def process_variance(regression: Regression, noise: Noise, noise_ratio: float) -> float:
-    """σ² at its most likely, or as the ratio fixes it where the noise is known."""
-    return 1 / noise_ratio if noise.known else max(regression.misfit / len(regression.weights), LEAST_VARIANCE)
+def process_variance(regression: Regression, noise: Noise, noise_ratio: float, spent: int = 0) -> float:
+    """σ² at its most likely, with `spent` fewer degrees of freedom; or as the ratio fixes it, if the noise is known."""
+    if noise.known:
+        return 1 / noise_ratio
+    return max(regression.misfit / (len(regression.weights) - spent), LEAST_VARIANCE)
 
 
 def negative_log_likelihood(factor: Factor, regression: Regression, variance: float) -> float:
@@ -43,10 +45,15 @@ def negative_log_likelihood(factor: Factor, regression: Regression, variance: fl
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    """The negative log likelihood of observations with trend terms `design` (N, P)."""
+    """The negative log likelihood of observations with trend terms `design` (N, P).
+
+    The `restricted` likelihood is that of the N - P contrasts which the trend cannot fit. The plain one takes the
+    residuals of a long trend for the process, and so finds length scales that are far too short.
+    """
 
     observations: Observations
     design: FloatArray
+    restricted: bool = False
 
     @property
     def size(self) -> int:
@@ -56,21 +63,34 @@ class Likelihood:
     def noise(self) -> Noise:
         return self.observations.noise
 
-    def value(self, kernel: Kernel, noise_ratio: float) -> float:
-        factor = Factor.of(self.observations.correlations(kernel), self.noise.diagonal(noise_ratio))
+    @property
+    def _spent(self) -> int:
+        return self.design.shape[1] if self.restricted else 0
+
+    def _solve(self, correlations: Correlations, noise_ratio: float) -> tuple[Factor, Regression, float, float]:
+        """Also σ² and the value."""
+        factor = Factor.of(correlations, self.noise.diagonal(noise_ratio))
         regression = Regression.of(factor, self.design, self.observations.y)
-        return negative_log_likelihood(factor, regression, process_variance(regression, self.noise, noise_ratio))
+        variance = process_variance(regression, self.noise, noise_ratio, self._spent)
+        value = negative_log_likelihood(factor, regression, variance)
+        if self.restricted:
+            value += np.log(np.abs(regression.upper.diagonal())).sum() - 0.5 * self._spent * log(2 * pi * variance)
+        return factor, regression, variance, value
+
+    def value(self, kernel: Kernel, noise_ratio: float) -> float:
+        return self._solve(self.observations.correlations(kernel), noise_ratio)[-1]
 
     def value_and_gradient(self, kernel: Kernel, noise_ratio: float) -> tuple[float, FloatArray]:
-        """By the adjoint: ∂ = Σ W ∘ ∂C with W = ½(C⁻¹ - ααᵀ/σ²), one inversion however many the parameters."""
+        """By the adjoint: ∂ = Σ W ∘ ∂C with W = ½(C⁻¹ - ααᵀ/σ²), one inversion however many the parameters.
+
+        For the restricted likelihood, Q stands in place of C⁻¹.
+        """
         noise, correlations = self.noise, self.observations.correlations(kernel)
-        factor = Factor.of(correlations, noise.diagonal(noise_ratio))
-        regression = Regression.of(factor, self.design, self.observations.y)
-        variance = process_variance(regression, noise, noise_ratio)
-        value = negative_log_likelihood(factor, regression, variance)
+        factor, regression, variance, value = self._solve(correlations, noise_ratio)
+        inverse = regression.precision(factor, overwrite=True) if self.restricted else factor.inverse(overwrite=True)
 
         # The lower triangle of 2W counts each pair once, and so wants half its diagonal.
-        lower = blas.dsyr(-1 / variance, regression.weights, a=factor.inverse(overwrite=True), lower=1, overwrite_a=1)
+        lower = blas.dsyr(-1 / variance, regression.weights, a=inverse, lower=1, overwrite_a=1)
         diagonal = 0.5 * lower.diagonal()
         np.fill_diagonal(lower, diagonal * (1 + factor.nugget))
         gradient = correlations.parameter_gradient(lower)
@@ -78,5 +98,5 @@ class Likelihood:
             return value, gradient
         for_ratio = noise_ratio * diagonal @ noise.pattern
         if noise.known:
-            for_ratio += 0.5 * (regression.misfit / variance - self.size)
+            for_ratio += 0.5 * (regression.misfit / variance - (self.size - self._spent))
         return value, np.append(gradient, for_ratio)

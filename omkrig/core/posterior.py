@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.linalg import blas
 
 from omkrig._types import FloatArray
 from omkrig.core.factor import Factor, Regression, solve_triangular
@@ -33,10 +32,9 @@ class Posterior:
         regression = Regression.of(factor, observations.design(settings.basis), observations.y)
         variance = settings.variance
         if variance is None:
-            saturated = (
-                len(settings.basis) == len(observations.y) and not noise.known
-            )  # no residual is left to judge by
-            variance = 1.0 if saturated else process_variance(regression, noise, settings.noise_ratio)
+            spent = len(settings.basis) - 1  # residuals that a trend uses up beyond those of a constant
+            saturated = len(settings.basis) == len(observations.y) and not noise.known  # none is left to judge by
+            variance = 1.0 if saturated else process_variance(regression, noise, settings.noise_ratio, spent)
         settings = replace(settings, nugget=factor.nugget, variance=variance)
         return cls(observations, settings, factor, regression, variance)
 
@@ -46,7 +44,8 @@ class Posterior:
 
     @property
     def log_likelihood(self) -> float:
-        return -negative_log_likelihood(self.factor, self.regression, self.variance)
+        variance = process_variance(self.regression, self.observations.noise, self.settings.noise_ratio)
+        return -negative_log_likelihood(self.factor, self.regression, variance)
 
     def mean(self, x: FloatArray) -> FloatArray:
         """fᵀβ + rᵀα."""
@@ -84,10 +83,7 @@ class Posterior:
 
     def precision(self) -> FloatArray:
         """The lower triangle of Q = C⁻¹ - C⁻¹F (FᵀC⁻¹F)⁻¹ FᵀC⁻¹."""
-        fit = self.regression
-        orthonormal = solve_triangular(fit.upper, fit.design.T, lower=False, transpose=True).T
-        spread = self.factor.unwhiten(orthonormal)
-        return blas.dsyrk(-1.0, spread, beta=1.0, c=self.factor.inverse(), lower=1, overwrite_c=1)
+        return self.regression.precision(self.factor)
 
     def leave_one_out(self) -> HeldOut:
         """Each fold estimates the trend anew and keeps the hyperparameters."""

@@ -58,7 +58,8 @@ class Universal:
 
     def search(self, sample: Sample, basis: Basis) -> Search:
         observations = self.observe(sample)
-        likelihood = Likelihood(observations, observations.design(basis))
+        restricted = self.prior and 1 < len(basis) < len(observations.y)
+        likelihood = Likelihood(observations, observations.design(basis), restricted)
         if self.length_scales is not None:
             fixed = make_kernel(self.kernel, self.length_scales / sample.x_scale, self.exponent)
             return Search(likelihood, fixed, np.empty((sample.dimension, 0)), prior=False)

@@ -61,7 +61,9 @@ def test_in_the_users_units_it_is_the_textbook_predictor(kernel, trend, order):
     factor = float(re.search(r"factor of ([\d.]+)", model.summary())[1])
     assert_allclose(model.length_scales, lengths)
     assert_allclose(model.mean(new), mean, atol=1e-6)
-    assert_allclose(model.std(new), factor * np.sqrt(share * misfit(matrix, monomials(X, order), y) / 24), rtol=6e-3)
+    trend = monomials(X, order)
+    freedom = len(X) - (trend.shape[1] - 1)
+    assert_allclose(model.std(new), factor * np.sqrt(share * misfit(matrix, trend, y) / freedom), rtol=6e-3)
     for function, gradient in ((model.mean, model.mean_gradient), (model.std, model.std_gradient)):
         assert_allclose(gradient(new), complex_step(function, new), rtol=1e-6, atol=1e-7)
         assert_allclose(gradient(new), differences(function, new), rtol=1e-4, atol=1e-4)
