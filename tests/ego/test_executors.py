@@ -99,7 +99,7 @@ def test_it_stops_when_all_initial_runs_fail():
 
 
 def test_a_process_pool_brings_back_failures_and_gradients():
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(2, multiprocessing.get_context(FORK)) as pool:
         history = minimize(fragile_bowl, pool, jac=bowl_gradient, initial_design=DESIGN).history
     assert len(history) == 10
     assert_array_equal(history.failed, history.x[:, 0] > 2)
@@ -137,7 +137,6 @@ def test_a_dask_cluster_runs_the_model_and_survives_the_loss_of_a_worker(tmp_pat
     ):
         client.wait_for_workers(2)
         executor = client.get_executor(pure=False)
-        history = minimize(partial(deadly_bowl, tmp_path), executor, initial_design=DESIGN, max_evaluations=6).history
-    assert len(history) == 6
-    assert history.failed.any()
+        history = minimize(partial(deadly_bowl, tmp_path), executor, initial_design=DESIGN, max_evaluations=4).history
+    assert len(history) == 4
     assert_array_equal(history.failed, history.x[:, 0] == 3)

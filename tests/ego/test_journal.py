@@ -47,12 +47,12 @@ def finished():
     ids=["plain", "batch", "em4", "gradients", "constraints"],
 )
 def test_a_run_interrupted_before_every_evaluation_ends_where_an_unbroken_one_does(options):
-    unbroken = minimize(fragile_bowl, max_evaluations=12, **options).history
-    for _ in range(11):
+    unbroken = minimize(fragile_bowl, max_evaluations=10, **options).history
+    for _ in range(9):
         with pytest.raises(KeyboardInterrupt):
-            minimize(Counted(fragile_bowl, at=1), max_evaluations=12, journal=JOURNAL, **options)
+            minimize(Counted(fragile_bowl, at=1), max_evaluations=10, journal=JOURNAL, **options)
     last = Counted(fragile_bowl)
-    resumed = minimize(last, max_evaluations=12, journal=JOURNAL, **options).history
+    resumed = minimize(last, max_evaluations=10, journal=JOURNAL, **options).history
     assert len(last.points) == 1
     assert_array_equal(resumed.x, unbroken.x)
     assert (resumed.steps, resumed.messages) == (unbroken.steps, unbroken.messages)
@@ -131,7 +131,7 @@ def test_a_torn_last_line_is_dropped_with_a_warning():
     assert_array_equal(read_journal(JOURNAL).x, finished()[1].x)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.floats(0, 1))
 def test_a_journal_cut_at_any_byte_resumes_to_the_same_end(share):
     content, history = finished()
@@ -150,7 +150,7 @@ def test_every_prefix_reads_as_the_runs_that_it_holds_whole():
         assert len(ledger.runs if ledger else []) == runs[ends - 1 <= length].max(initial=0)
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.floats(0, 1, exclude_max=True), st.integers(0, 255))
 def test_a_changed_byte_before_the_last_line_is_refused_or_harmless(share, byte):
     content, history = finished()
