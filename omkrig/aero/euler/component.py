@@ -94,24 +94,22 @@ class EulerFlow(om.ExplicitComponent):
         seed = _gather(source, source_slices)
         if not seed.any() or not any(name in target for name in target_slices):
             return
-        sensitivity = self._sensitivity_at(self._point(inputs))
+        sensitivity = self._sensitivity_at(_gather(inputs, self._input_slices).real)
         multiply = sensitivity.forward if mode == "fwd" else sensitivity.reverse
         product = multiply(seed.real) + 1j * multiply(seed.imag) if seed.imag.any() else multiply(seed.real)
         for name, part in target_slices.items():
             if name in target:
                 target[name] += product[part]
 
-    def _point(self, inputs: Any) -> FloatArray:
-        return np.concatenate([inputs[name].real for name in self._input_slices])
-
     def _flow_at(self, point: FloatArray) -> "Flow":
         from omkrig.aero.euler.solver import solve
 
-        last = self._flow
+        size = GRIDS[self.options["grid"]]
+        last = self._flow if self._flow is not None and self._flow.scheme.stencil.number.shape == size else None
         if last is not None and np.array_equal(point, [*last.case.ordinates, last.case.alpha, last.case.mach]):
             return last
         try:
-            flow = solve(Case(point[:-2].copy(), float(point[-2]), float(point[-1])), GRIDS[self.options["grid"]], last)
+            flow = solve(Case(point[:-2].copy(), float(point[-2]), float(point[-1])), size, last)
         except om.AnalysisError as error:
             raise om.AnalysisError(f"{self.msginfo}: {error}") from None
         self._flow, self._sensitivity, self._all_partials = flow, None, None

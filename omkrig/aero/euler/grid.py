@@ -72,8 +72,8 @@ class Grid:
         thickness = self.outline[1 : around // 2] - self.outline[around - 1 : around // 2 : -1]
         if thickness.min() <= 0:
             raise AnalysisError(
-                f"The surfaces cross between the stations, near x = {self.nodes[1 + thickness.argmin(), 0].real:.4f}. "
-                "Thicken or smooth the shape there."
+                f"The surfaces cross near x = {self.nodes[1 + thickness.argmin(), 0].real:.4f}, once they are "
+                "interpolated between the stations and closed at the trailing edge. Thicken or smooth the shape there."
             )
         folded = ~(self.cell_areas() > 0).all(axis=1)
         if folded.any():

@@ -16,7 +16,8 @@ from omkrig.aero.euler.surface import outline_matrix
 
 logger = logging.getLogger(__name__)
 
-TOLERANCE = 1e-14  # of the residual over each cell's perimeter and the Mach number, root mean square
+# Of the residual over each cell's perimeter, root mean square. Near rounding error, so that differences are clean.
+TOLERANCE = 1e-15
 STARTING_TOLERANCE = 1e-5  # on the grids that only give the next one its start
 COARSEST = 40  # cells around
 MIN_CFL, MAX_CFL = 0.01, 1e12
@@ -98,10 +99,11 @@ def _start(case: Case, size: GridSize, scheme: Scheme) -> tuple[FloatArray, Pace
 
 def _refine(field: FloatArray) -> FloatArray:
     """Bilinear interpolation of (around, outward, 3) cell values to twice as many cells each way."""
-    for axis, mode in enumerate(("wrap", "clip")):
+    for axis in (0, 1):
         fine = np.arange(2 * field.shape[axis])
         parent, neighbour = fine // 2, fine // 2 + 2 * (fine % 2) - 1
-        field = 0.75 * field.take(parent, axis) + 0.25 * field.take(neighbour, axis, mode=mode)
+        beside = field.take(neighbour, axis, mode="wrap" if axis == 0 else "clip")
+        field = 0.75 * field.take(parent, axis) + 0.25 * beside
     return field
 
 
@@ -109,7 +111,7 @@ def _march(case: Case, grid: Grid, scheme: Scheme, state: FloatArray, pace: Pace
     """Take implicit steps, (∂R/∂w + perimeter / CFL) Δw = −R, whose CFL number grows until they are Newton's."""
 
     def measure(residual: FloatArray) -> float:
-        return float(np.sqrt(np.mean((residual / scheme.perimeters[:, None]) ** 2))) / case.mach
+        return float(np.sqrt(np.mean((residual / scheme.perimeters[:, None]) ** 2)))
 
     residual = scheme.residual(state)
     error, cfl, steps = measure(residual), pace.first_cfl, 0
