@@ -27,7 +27,6 @@ class Warp:
         side = int(np.sign(level))
         mirrored = side * y
         least = min(mirrored.min(), (side * limits[np.isfinite(limits)]).min(initial=np.inf))
-        # Quantiles of distinct levels, so that neither a plateau nor a cluster at the optimum sets the scale.
         spread = max(np.median(mirrored) - least, 1e-6 * (mirrored.max() - least), 1e-9 * abs(least))
         gap = _GAPS[abs(level)] * spread
         if 0.3 * gap < least < 3 * gap or (abs(level) == max(_GAPS) and 0 < least < gap):
