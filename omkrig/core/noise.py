@@ -20,7 +20,7 @@ from omkrig.core.universal import Universal
 
 _SITE_SPREAD = 0.05  # variance of the part of a site's log variance that its neighbours do not share
 _LEAST_GAIN = 2.5  # in log likelihood, for varying noise to be preferred to uniform noise
-_NEGLIGIBLE = 1e-16  # of the largest variance
+_NEGLIGIBLE = 1e-24  # of the largest variance
 _FEW_RUNS = 5  # which may nearly agree by luck
 
 

@@ -38,9 +38,10 @@ class Sample:
     ) -> Self:
         """Scale data given in the user's units."""
         x_offset, x_scale = input_scaling(x)
-        y_offset = float(y[0] + np.mean(y - y[0]))  # exact for a constant output
+        telling = y if noise_variance is None else _telling(y, noise_variance)
+        y_offset = float(telling[0] + np.mean(telling - telling[0]))  # exact for a constant output
         slopes = None if gradients is None else gradients * x_scale
-        y_scale = _root_mean_square(y - y_offset)
+        y_scale = _root_mean_square(telling - y_offset)
         if y_scale == 0 and slopes is not None:
             y_scale = _root_mean_square(np.nan_to_num(slopes))
         y_scale = max(y_scale, _noise_scale(noise_variance, counts, variances)) or abs(y_offset) or 1.0
@@ -90,6 +91,13 @@ class Sample:
 def _root_mean_square(values: FloatArray) -> float:
     largest = float(np.abs(values).max())
     return largest and largest * float(np.sqrt(np.mean((values / largest) ** 2)))
+
+
+def _telling(y: FloatArray, noise_variance: FloatArray) -> FloatArray:
+    """Without any values whose noise dwarfs all else: a user may disown a wild value so, and it must set no scale."""
+    noise = np.sqrt(noise_variance)
+    usual = np.median(noise) + np.median(np.abs(y - np.median(y)))
+    return y[noise <= 100 * usual] if usual else y
 
 
 def _noise_scale(noise_variance: FloatArray | None, counts: IntArray | None, variances: FloatArray | None) -> float:

@@ -18,7 +18,7 @@ from omkrig.core.noise import NoiseModel, Variation, pooled_variance
 from omkrig.core.observations import Noise, Values
 from omkrig.core.posterior import Posterior
 from omkrig.core.sample import Sample
-from omkrig.core.training import Search
+from omkrig.core.training import Optimum, Search
 from omkrig.core.universal import Universal
 
 _USUAL_RATIOS = (0.01, 0.3)  # of noise to process variance; the prior is flat between them
@@ -51,7 +51,8 @@ class StochasticPosterior(Posterior):
         if self.shape is not None:
             return self.shape.scaled(self._level)
         given = self.mean_noise * _counts(self.sample)
-        smooth = NoiseModel.fit(self.sample.x, np.full(len(given), _GIVEN_COUNT), given)
+        least = 1e-3 * given[given > 0].min() if given.any() else 0.0  # zero has no logarithm
+        smooth = NoiseModel.fit(self.sample.x, np.full(len(given), _GIVEN_COUNT), np.maximum(given, least))
         return replace(smooth, at_sites=given)
 
     def leave_one_out(self) -> HeldOut:
@@ -93,8 +94,8 @@ class Stochastic(Universal):
             method = replace(self, shape=NoiseModel.given(sample.x, _counts(sample), sample.variances, variation))
         observations = method.observe(sample)
         if settings.variance is None and method._estimates(sample):
-            likelihood = method._likelihood(sample, settings.basis)
-            variance = likelihood.unbiased_variance(settings.kernel, settings.noise_ratio)
+            unbiased = method._likelihood(sample, settings.basis, restricted=True)
+            variance = unbiased.variance(settings.kernel, settings.noise_ratio) if unbiased.residuals else None
             settings = replace(settings, variance=variance, notes=settings.notes | method._notes(sample))
         shape = method._shape(sample) if method._estimates(sample) else None
         return StochasticPosterior(**vars(Posterior.of(observations, settings)), sample=sample, shape=shape)
@@ -109,8 +110,20 @@ class Stochastic(Universal):
         search = super().search(sample, basis)
         if search.objective.noise.pattern is None:
             return search
-        objective = self._likelihood(sample, basis) if self._estimates(sample) else search.objective
+        objective = search.objective
+        if self._estimates(sample):
+            assert isinstance(objective, Likelihood)
+            objective = self._likelihood(sample, basis, restricted=objective.restricted)
         return replace(search, objective=_Steadied(objective) if self.prior else objective)
+
+    def _optimize(self, sample: Sample, basis: Basis) -> Optimum:
+        """Detail can be read as signal or as noise, each a peak of the likelihood. The usual starts favour noise."""
+        best, search = super()._optimize(sample, basis), self.search(sample, basis)
+        noise, kernel = search.objective.noise, search.kernel
+        if noise.pattern is None:
+            return best
+        detailed = Settings(replace(kernel, lengths=0.4 * kernel.lengths), basis, 1.0 if noise.known else 0.003)
+        return min(best, search.warm(detailed), key=lambda optimum: optimum.cost)
 
     def calibrated(self, model: Posterior) -> Posterior:
         """The leave-one-out calibration counts as far as the held-out errors are the model's rather than noise."""
@@ -136,13 +149,13 @@ class Stochastic(Universal):
             return NoiseModel.uniform(1.0, len(sample))
         return self.shape.scaled(1 / float(np.median(self.shape.at_sites[_counts(sample) > 1])))
 
-    def _likelihood(self, sample: Sample, basis: Basis) -> "_AllRuns":
+    def _likelihood(self, sample: Sample, basis: Basis, *, restricted: bool) -> "_AllRuns":
         values = self.observe(sample)
         if sample.variances is None or not _scatters(sample):
-            return _AllRuns(values, values.design(basis), 0, 0.0)
+            return _AllRuns(values, values.design(basis), restricted, 0, 0.0)
         counts = _counts(sample)
         pooled = pooled_variance(counts, sample.variances / self._shape(sample).at_sites)
-        return _AllRuns(values, values.design(basis), int(counts.sum()) - len(counts), pooled)
+        return _AllRuns(values, values.design(basis), restricted, int(counts.sum()) - len(counts), pooled)
 
     def _notes(self, sample: Sample) -> dict[str, Any]:
         variation = self.shape and self.shape.variation
@@ -177,6 +190,7 @@ class _AllRuns:
 
     values: Values
     design: FloatArray
+    restricted: bool  # as for `Likelihood`
     freedom: int  # ν
     pooled: float  # s², relative to the shape of the noise
 
@@ -188,16 +202,16 @@ class _AllRuns:
     def noise(self) -> Noise:
         return self.values.noise
 
+    @property
+    def residuals(self) -> int:
+        """The degrees of freedom that are left to judge σ² by."""
+        return self.size + self.freedom - self.restricted * self.design.shape[1]
+
     def variance(self, kernel: Kernel, noise_ratio: float) -> float:
         """The most likely σ²; the level is σ² times the ratio."""
         factor = Factor.of(self.values.correlations(kernel), self.noise.diagonal(noise_ratio))
         squares = Regression.of(factor, self.design, self.values.y).misfit + self.freedom * self.pooled / noise_ratio
-        return max(squares / (self.size + self.freedom), LEAST_VARIANCE)
-
-    def unbiased_variance(self, kernel: Kernel, noise_ratio: float) -> float | None:
-        """σ², allowing for the residuals that the trend uses up; None if it leaves none."""
-        runs, terms = self.size + self.freedom, self.design.shape[1]
-        return self.variance(kernel, noise_ratio) * runs / (runs - terms) if runs > terms else None
+        return max(squares / self.residuals, LEAST_VARIANCE)
 
     def value(self, kernel: Kernel, noise_ratio: float) -> float:
         means, ratio, rest = self._split(kernel, noise_ratio)
@@ -211,13 +225,13 @@ class _AllRuns:
     def _split(self, kernel: Kernel, noise_ratio: float) -> tuple[Likelihood, float, float]:
         """The likelihood of the means, its ratio, and the scatter's term. At the best level, it may be held fixed."""
         if not self.freedom:
-            return Likelihood(self.values, self.design), noise_ratio, 0.0
+            return Likelihood(self.values, self.design, self.restricted), noise_ratio, 0.0
         variance = self.variance(kernel, noise_ratio)
         level = variance * noise_ratio
         assert self.noise.pattern is not None
         known = replace(self.values, noise=Noise(self.noise.nugget, level * self.noise.pattern, known=True))
         rest = 0.5 * self.freedom * (log(level / self.pooled) + self.pooled / level - 1)
-        return Likelihood(known, self.design), 1 / variance, rest
+        return Likelihood(known, self.design, self.restricted), 1 / variance, rest
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import null_space
+from scipy.stats import multivariate_normal
 
 from omkrig.core.factor import Factor, least_nugget
 from omkrig.core.kernels import make_kernel
@@ -32,6 +34,25 @@ def test_value_matches_the_definition_and_gradient_its_differences(name, n, orde
         lambda p: likelihood.value(kernel.with_parameters(np.exp(p[:3]), p[3:-1]), np.exp(p[-1])), parameters, 1e-5
     )
     assert_allclose(gradient, expected[:-1] if kind == "exact" else expected, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize("known", [False, True])
+def test_the_restricted_likelihood_is_that_of_the_contrasts(known, rng):
+    x, pattern = rng.uniform(-1, 1, (20, 3)), rng.uniform(0.5, 2, 20)
+    design = monomials(x, 2)
+    likelihood = Likelihood(Values(x, wave(x), Noise(0.0, pattern, known)), design, restricted=True)
+    contrasts = null_space(design.T)
+
+    def dense(logs):
+        matrix = correlation("matern52", x, x, np.exp(logs[:3])) + np.diag(np.exp(logs[3]) * pattern)
+        matrix, y = contrasts.T @ matrix @ contrasts, contrasts.T @ wave(x)
+        variance = np.exp(-logs[3]) if known else y @ np.linalg.solve(matrix, y) / len(y)
+        return -multivariate_normal(cov=variance * matrix).logpdf(y)
+
+    logs = np.log([*LENGTHS, 0.05])
+    value, gradient = likelihood.value_and_gradient(make_kernel("matern52", LENGTHS), 0.05)
+    assert value == pytest.approx(dense(logs) + 0.5 * np.linalg.slogdet(design.T @ design)[1])
+    assert_allclose(gradient, differences(dense, logs), atol=1e-6)
 
 
 @pytest.mark.parametrize("name", KERNELS)

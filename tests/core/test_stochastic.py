@@ -42,9 +42,10 @@ def test_the_likelihood_of_the_site_means_and_scatter_is_that_of_all_runs(rng):
 
 @pytest.mark.parametrize("source", ["given", "repeated", "level"])
 @pytest.mark.parametrize("ratio", [1e-3, 0.2, 30.0])
-def test_the_search_has_the_gradient_of_its_objective(source, ratio, rng):
+@pytest.mark.parametrize("order", [0, 2])
+def test_the_search_has_the_gradient_of_its_objective(source, ratio, order, rng):
     sample = noisy_sample(source, rng)[0]
-    objective = Stochastic().prepared(sample).search(sample, CONSTANT).objective
+    objective = Stochastic().prepared(sample).search(sample, Basis.total_order(2, order)).objective
     point = np.array([0.5, 0.8, ratio])
     expected = differences(
         lambda p: objective.value(make_kernel("matern52", np.exp(p[:2])), np.exp(p[2])), np.log(point)

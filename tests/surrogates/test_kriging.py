@@ -80,6 +80,15 @@ def test_it_matches_scikit_learn_with_a_vague_constant(kernel, peer):
     assert_allclose(model.std(NEW) / model.std(NEW)[0], std / std[0], rtol=1e-4)
 
 
+@pytest.mark.parametrize("kernel", ["gaussian", "matern52"])
+def test_a_long_trend_that_is_not_needed_costs_little(kernel):
+    def error(trend):
+        designs = [design(24, 2, seed) for seed in range(5)]
+        return np.median([nrmse(trained(x, wave(x), kernel=kernel, trend=trend), NEW, wave(NEW)) for x in designs])
+
+    assert error(3) < 1.5 * error(0)
+
+
 @pytest.mark.parametrize("order", [1, 2, 4])
 def test_a_polynomial_of_the_trends_order_is_exact_far_outside_the_data(order, rng):
     coefficients = rng.normal(size=monomials(X, order).shape[1])

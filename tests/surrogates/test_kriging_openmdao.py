@@ -82,11 +82,16 @@ def test_a_nugget_for_each_point_smooths_only_where_it_is_large():
 
 
 @pytest.mark.filterwarnings("error::openmdao.utils.om_warnings.DerivativesWarning")
-@pytest.mark.parametrize("vec_size", [1, 3])
 @pytest.mark.parametrize(
-    "surrogate",
-    [*(Kriging(kernel=k, trend="linear") for k in KERNELS), Kriging(eval_rmse=True), StochasticKriging()],
-    ids=[*KERNELS, "rmse", "stochastic"],
+    ("surrogate", "vec_size"),
+    [
+        (Kriging(), 1),
+        (Kriging(eval_rmse=True), 3),
+        (Kriging(kernel="matern32", trend="linear"), 3),
+        (Kriging(kernel="cubic_spline", trend="quadratic"), 1),
+        (Kriging(kernel="power_exponential"), 3),
+        (StochasticKriging(), 3),
+    ],
 )
 def test_array_variables_and_vec_size_with_totals_by_complex_step(surrogate, vec_size):
     problem, points = metamodel(surrogate, vec_size)

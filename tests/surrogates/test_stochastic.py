@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel
 
-from omkrig import StochasticKriging, load
+from omkrig import StochasticKriging, load, problems
 from omkrig.surrogates import stochastic
 from tests.core.helpers import KERNELS, best_linear_unbiased, complex_step, correlation, differences, monomials, wave
 from tests.surrogates.kriging_helpers import coverage, design, nrmse, peak_bytes, trained
@@ -102,6 +102,22 @@ def test_known_noise_gives_scikit_learns_most_likely_process(rng):
     assert 1 <= factors[0] < 1.4
 
 
+@pytest.mark.parametrize("seed", [1, 3, 8])
+def test_fine_detail_is_not_taken_for_noise(seed):
+    rng, branin = np.random.default_rng(seed), problems.get("branin")
+    new = rng.random((1000, 2))
+    x, std = design(60, 2, rng), 0.1 * branin(new).std()
+    model = fitted(x, branin(x) + std * rng.normal(size=60))
+    assert rms(model.mean(new) - branin(new)) < 1.25 * std
+
+
+@pytest.mark.parametrize("wild", [1e3, 1e9])
+def test_a_wild_value_with_a_variance_to_match_is_as_good_as_absent(wild, rng):
+    x, y = runs(rng, uniform, 1)
+    model = fitted(np.vstack([x, NEW[:1]]), np.append(y, wild), np.append(np.full(40, 0.01), wild**2))
+    assert_allclose(model.mean(NEW), fitted(x, y, 0.01).mean(NEW), atol=0.01)
+
+
 def test_more_runs_shrink_the_deviation_of_the_mean_but_not_that_of_a_run(rng):
     few, many = (fitted(*runs(rng, uniform, count)) for count in (4, 400))
     assert many.std(X).mean() < 0.2 * few.std(X).mean()
@@ -138,6 +154,7 @@ def test_rows_given_as_exact_are_interpolated_among_noisy_ones(rng):
     model = fitted(X, y, noise)
     assert_allclose(model.mean(X[:5]), y[:5], atol=1e-7)
     assert model.std(X[:5]).max() < 1e-5 < 0.01 < np.median(model.std(X[5:]))
+    assert model.noise_variance(X[:5]).max() < 1e-4
 
 
 @pytest.mark.parametrize("gap", [0.0, 1e-9, 1e-3])
