@@ -1,9 +1,12 @@
 """Ordinary and universal kriging."""
 
+from dataclasses import replace
+
 from omkrig._types import IntArray
 from omkrig.core.model import Method
 from omkrig.surrogates.base import Surrogate
 from omkrig.surrogates.options import declare_kernel, declare_nugget, declare_trend, trend_order, universal
+from omkrig.trends.automatic import Automatic
 
 
 class Kriging(Surrogate):
@@ -13,9 +16,10 @@ class Kriging(Surrogate):
 
     Parameters
     ----------
-    trend : {"constant", "linear", "quadratic"} or int, default "constant"
-        The total order of the trend.
-    kernel : {"gaussian", "matern32", "matern52", "cubic_spline", "power_exponential"}, default "gaussian"
+    trend : {"constant", "linear", "quadratic", "auto"} or int, default "constant"
+        The total order of the trend. "auto" takes a sparse polynomial in place of the constant on clear evidence.
+    kernel : {"gaussian", "matern32", "matern52", "cubic_spline", "power_exponential", "auto"}, default "gaussian"
+        "auto" takes a Matérn kernel in place of the Gaussian one on clear evidence.
     exponent : float, optional
         Fixes the exponent of the power-exponential kernel.
     length_scales : float or array_like of shape (d,), optional
@@ -45,10 +49,14 @@ class Kriging(Surrogate):
 
     def _declare_options(self) -> None:
         super()._declare_options()
-        declare_trend(self.options)
-        declare_kernel(self.options)
+        declare_trend(self.options, "auto")
+        declare_kernel(self.options, "auto")
         declare_nugget(self.options)
         self.options.declare("lapack_driver", default="gesvd", types=str, desc="Accepted, and without effect.")
 
     def _method(self, dimension: int, sites: IntArray | None = None) -> Method:
-        return universal(self.options, dimension, sites, order=trend_order(self.options["trend"]))
+        trend, kernel = (self.options[name] == "auto" for name in ("trend", "kernel"))
+        base = universal(self.options, dimension, sites, order=0 if trend else trend_order(self.options["trend"]))
+        if not (trend or kernel):
+            return base
+        return Automatic(replace(base, kernel="gaussian") if kernel else base, trend, kernel)

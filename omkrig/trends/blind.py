@@ -45,7 +45,7 @@ class Encoding:
 @cache
 def encoding(order: int) -> Encoding:
     levels = np.linspace(-1, 1, max(order, 2) + 1)
-    upper = np.linalg.qr(legendre.legvander(levels, len(levels) - 1), mode="r")
+    upper = np.linalg.qr(legendre.legvander(levels, len(levels) - 1)).R
     return Encoding(levels, np.linalg.inv(upper) * np.sign(upper.diagonal()) * np.sqrt(len(levels)))
 
 

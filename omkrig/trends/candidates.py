@@ -9,7 +9,7 @@ import numpy as np
 
 from omkrig._types import IntArray
 from omkrig.core.basis import Basis
-from omkrig.core.sample import Sample
+from omkrig.core.sample import SAME_SITE, Sample
 
 KINDS = ("total_order", "tensor_product", "hyperbolic", "two_factor")
 MOST_CANDIDATES = 20_000
@@ -101,7 +101,15 @@ class Candidates:
         return identifiable(self.build(sample.dimension, self.highest_order(sample)), sample)
 
 
-def identifiable(basis: Basis, sample: Sample) -> Basis:
-    """Without the terms that mimic lower ones: k levels of an input tell nothing of its degrees from k up."""
-    levels = 1 + (np.diff(np.sort(sample.x, axis=0), axis=0) > 1e-8).sum(axis=0)
-    return basis.take(np.flatnonzero((basis.degrees < levels).all(axis=1)))
+def level_counts(sample: Sample) -> IntArray:
+    """The number of distinct values of each input."""
+    return 1 + (np.diff(np.sort(sample.x, axis=0), axis=0) > SAME_SITE).sum(axis=0)
+
+
+def identifiable(basis: Basis, sample: Sample, spare: int = 0) -> Basis:
+    """Without the terms that mimic lower ones: k levels of an input tell nothing of its degrees from k up.
+
+    With `spare` levels, the terms that remain can also be seen to fail.
+    """
+    limits = np.maximum(level_counts(sample) - spare, 1)
+    return basis.take(np.flatnonzero((basis.degrees < limits).all(axis=1)))

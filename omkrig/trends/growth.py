@@ -5,7 +5,7 @@ This is algorithm 1 of Palar and Shimoyama, with the hyperparameter searches of 
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -17,11 +17,11 @@ from omkrig.core.posterior import Posterior
 from omkrig.core.sample import Sample
 from omkrig.core.universal import Universal
 from omkrig.trends.candidates import Candidates
-from omkrig.trends.least_angle import least_angle_order
-from omkrig.trends.selection import Selection, exact_terms, most_terms
+from omkrig.trends.selection import Selection, most_terms
 from omkrig.trends.updates import TrendFit
 
 RISES = 3
+_OPTIMISM = 0.0
 RETUNE_ALWAYS = 200  # rows; with more, the hyperparameters are tuned again only when the trend has doubled
 
 
@@ -113,30 +113,27 @@ class GrownTrend(Selection, ABC):
         paths = Paths(self.base, sample, pool, retune=not self.sequential)
         orders = self.candidates.order_of(pool.degrees)
         sets = {order: np.flatnonzero(orders <= order) for order in sorted(set(orders.tolist()) - {0})}
-        model = self._exact(paths, sets.values()) or self._grown(paths, sets, start)
+        exact = self.exact_among(sample, pool, paths.design, sets.values())  # three rises on the way must not hide it
+        model = self.untuned(sample, exact) if exact else self._grown(paths, sets, start)
         kind = self.candidates.kind.replace("_", " ")
         chosen = self.candidates.order_of(model.settings.basis.degrees).max()
-        notes = {"candidates": f"{len(pool)} ({kind}, up to order {orders.max()}); the trend has order {chosen}"}
-        return self.finished(model, notes, offered=len(pool))
-
-    def _exact(self, paths: Paths, sets: Iterable[IntArray]) -> Posterior | None:
-        """A trend that reproduces the data needs no search, and three rises on the way must not hide it."""
-        sample = paths.sample
-        for offered in sets:
-            ranked = offered[[0, *least_angle_order(paths.design[:, offered], sample.y, most_terms(sample) - 1)]]
-            needed = exact_terms(sample, paths.design[:, ranked])
-            if needed and len(needed) > 1:
-                return self.untuned(sample, paths.pool.take(np.sort(ranked[needed])))
-        return None
+        note = f"{len(pool)} ({kind}, up to order {orders.max()}); the trend has order {chosen}"
+        return self.finished(model, {"candidates": note}, _OPTIMISM)
 
     def _grown(self, paths: Paths, sets: dict[int, IntArray], start: Settings | None) -> Posterior:
         sample, plain = paths.sample, self.plain(paths.sample, start)
+        if not sample.y.any():
+            return plain
         best = first = Step((0,), plain.settings, TrendFit.of_mean(sample.y) if self.sequential else TrendFit.of(plain))
-        for order, offered in sets.items() if sample.y.any() else ():
+        for order, offered in sets.items():
             found = best_before_rises(paths.follow(first, self.ranking(paths, offered, order, plain)))
             best = min(best, found, key=lambda step: step.fit.error)
         if best is first:
             return plain
-        basis = paths.pool.take(best.terms)
-        kept = self.condition(sample, replace(best.tuned, basis=basis, variance=None))
-        return max(kept, self.base.train(sample, basis), key=lambda model: model.log_likelihood)
+        basis = paths.pool.take(sorted(best.terms))
+        if exact := self.exact(sample, basis):
+            return self.untuned(sample, exact)
+        search = self.base.search(sample, basis)
+        restarts = int(len(sample) <= RETUNE_ALWAYS)
+        final = min(search.warm(best.tuned), search.cold(restarts), key=lambda optimum: optimum.cost)
+        return self.condition(sample, Settings(final.kernel, basis, final.noise_ratio))

@@ -11,7 +11,7 @@ from omkrig.core.basis import Basis, independent_columns, total_order_size
 from omkrig.core.model import Settings
 from omkrig.core.posterior import Posterior
 from omkrig.core.sample import Sample
-from omkrig.trends.selection import Selection, exact_terms
+from omkrig.trends.selection import Selection
 
 ORDER_NAMES = ("constant", "linear", "quadratic")
 _FLAT = 0.02  # a deviation below this, in standardized output for scaled input, is a ripple of the model
@@ -70,5 +70,4 @@ class IndicatedTrend(Selection):
             return plain, notes
         basis = Basis.total_order(sample.dimension, order)
         basis = basis.take(independent_columns(basis.values(sample.x)))
-        exact = exact_terms(sample, basis.values(sample.x))
-        return self.untuned(sample, basis) if exact else self.base.train(sample, basis), notes
+        return self.untuned(sample, basis) if self.exact(sample, basis) else self.base.train(sample, basis), notes

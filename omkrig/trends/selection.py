@@ -1,16 +1,19 @@
 """What all ways of choosing a trend share: the plain model, limits, exact fits and honest error bars."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from omkrig._types import FloatArray
-from omkrig.core.basis import Basis
+from omkrig._types import FloatArray, IntArray
+from omkrig.core.basis import Basis, independent_columns
 from omkrig.core.model import Settings
 from omkrig.core.posterior import Posterior
 from omkrig.core.sample import Sample
 from omkrig.core.universal import Universal
+from omkrig.trends.candidates import level_counts
+from omkrig.trends.least_angle import least_angle_order
 
 MOST_TERMS = 300
 
@@ -25,23 +28,48 @@ class Selection:
         return self.base.condition(sample, settings)
 
     def plain(self, sample: Sample, start: Settings | None) -> Posterior:
-        """Ordinary kriging. Length scales that were tuned beside another trend would be a poor start for it."""
-        suitable = start is not None and start.basis.is_constant
-        return self.base.train(sample, Basis.total_order(sample.dimension, 0), start if suitable else None)
+        """The model that `base` gives. Length scales tuned beside another trend would be a poor start for it."""
+        basis = self.base.full_basis(sample)
+        suitable = start is not None and len(start.basis) == len(basis)
+        return self.base.train(sample, basis, start if suitable else None)
+
+    def exact(self, sample: Sample, basis: Basis) -> Basis | None:
+        """Those of the terms that reproduce the data, if any do. Then no search is needed, or possible."""
+        if self.base.observe(sample).noise.pattern is not None or not sample.y.any():
+            return None
+        needed = exact_terms(basis.values(sample.x), sample.y, 1e-12 + 2e-15 * abs(sample.y_offset) / sample.y_scale)
+        return None if needed is None else basis.take(needed)
+
+    def exact_among(self, sample: Sample, pool: Basis, design: FloatArray, sets: Iterable[IntArray]) -> Basis | None:
+        """An exact trend from one of several sets of the pool's rows; `design` holds the pool's values."""
+        most = most_terms(sample)
+        for terms in sets:
+            if len(terms) > most:
+                terms = np.sort(terms[[0, *least_angle_order(design[:, terms], sample.y, most - 1)]])
+            if basis := self.exact(sample, pool.take(terms)):
+                return basis
+        return None
 
     def untuned(self, sample: Sample, basis: Basis) -> Posterior:
-        """The model of a trend that fits exactly, which leaves nothing to tune the hyperparameters on."""
+        """The model of an exact trend, whose residuals say nothing of the hyperparameters.
+
+        A parabola passes through any three levels of an input. Where the trend has no level to spare, its fit proves
+        nothing between them, and the process of the plain model stays to say so.
+        """
+        degrees = basis.degrees.max(axis=0)
+        if np.any((degrees > 0) & (degrees == level_counts(sample) - 1)):
+            return self.condition(sample, replace(self.plain(sample, None).settings, basis=basis))
         return self.condition(sample, Settings(self.base.search(sample, basis).kernel, basis))
 
-    def finished(self, model: Posterior, notes: dict[str, Any], *, offered: int = 0) -> Posterior:
-        """Calibrated, with allowance for a trend that was picked from `offered` terms to suit these very points."""
+    def finished(self, model: Posterior, notes: dict[str, Any], optimism: float = 0.0) -> Posterior:
+        """Calibrated, and widened for a trend that was picked to suit the very points that calibrate it.
+
+        The deviation grows by `optimism` for each picked term over each degree of freedom that is left.
+        """
         model = self.base.calibrated(model)
-        factor = optimism(len(model.observations.y), len(model.settings.basis), offered)
-        return model.with_settings(calibration=model.settings.calibration * factor, notes=notes)
-
-
-def optimism(rows: int, terms: int, offered: int) -> float:
-    return 1.0
+        settings, rows = model.settings, len(model.observations.y)
+        factor = 1 + optimism * (len(settings.basis) - 1) / max(1, rows - len(settings.basis))
+        return model.with_settings(calibration=settings.calibration * factor, notes=settings.notes | notes)
 
 
 def most_terms(sample: Sample) -> int:
@@ -49,25 +77,19 @@ def most_terms(sample: Sample) -> int:
     return max(1, min(len(sample) - 2, MOST_TERMS))
 
 
-def rounding(sample: Sample) -> float:
-    """Residuals of about this size are rounding errors of the output."""
-    return 1e-12 + 2e-15 * abs(sample.y_offset) / sample.y_scale
-
-
-def exact_terms(sample: Sample, design: FloatArray) -> list[int] | None:
+def exact_terms(design: FloatArray, y: FloatArray, rounding: float) -> IntArray | None:
     """The columns needed to reproduce y, the first always among them; None if all together fall short.
 
     The fit only counts if it can spare any one row: else a term may merely be absorbing an outlier.
     """
-    if sample.noise_variance is not None:
+    allowed = rounding * np.sqrt(len(y))
+    directions = np.linalg.qr(design).Q
+    if np.linalg.norm(y - directions @ (y @ directions)) > allowed:
         return None
-    coefficients = np.linalg.lstsq(design, sample.y)[0]
-    if np.sqrt(np.mean((sample.y - design @ coefficients) ** 2)) > rounding(sample):
-        return None
-    directions, upper = np.linalg.qr(design)
-    losses = np.abs(coefficients) / np.linalg.norm(np.linalg.pinv(upper), axis=1)  # the residual without each column
-    needed = np.union1d(0, np.flatnonzero(losses > rounding(sample) * np.sqrt(len(sample))))
-    directions = np.linalg.qr(design[:, needed])[0]
-    residual = sample.y - directions @ (sample.y @ directions)
+    kept = independent_columns(design)
+    solver = np.linalg.pinv(design[:, kept])
+    losses = np.abs(solver @ y) / np.linalg.norm(solver, axis=1)  # the residual without each column
+    needed = np.union1d(0, kept[losses > allowed])
+    directions = np.linalg.qr(design[:, needed]).Q
     spare = np.square(directions).sum(axis=1).max() < 1 - 1e-9
-    return needed.tolist() if spare and np.sqrt(np.mean(residual**2)) <= 10 * rounding(sample) else None
+    return needed if spare and np.linalg.norm(y - directions @ (y @ directions)) <= 10 * allowed else None

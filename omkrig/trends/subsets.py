@@ -7,17 +7,18 @@ import numpy as np
 from scipy.linalg import lapack
 
 from omkrig._types import BoolArray, FloatArray
+from omkrig.core.basis import Basis
 from omkrig.core.factor import solve_triangular
 from omkrig.core.model import Settings
 from omkrig.core.posterior import Posterior
 from omkrig.core.sample import Sample
 from omkrig.trends.bit_search import exhaustive, genetic
 from omkrig.trends.indicator import IndicatedTrend, even_points
-from omkrig.trends.selection import exact_terms
 from omkrig.trends.updates import TrendFit, held_out_error
 
 OBJECTIVES = ("integrated_error", "leave_one_out")
 MOST_EXHAUSTIVE = 12  # terms beside the constant: 4,096 subsets
+_OPTIMISM = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +43,8 @@ class IntegratedError:
             gaps.append(settings.basis.values(x) - white.T @ fit.design)
         share = np.concatenate(shares).clip(0)
         white = np.column_stack([fit.design, model.factor.whiten(model.observations.y[:, None])])
-        moments = np.linalg.qr(np.vstack(gaps), mode="r") / np.sqrt(len(share))
-        return cls(model, np.linalg.qr(white, mode="r"), float(share.mean()), moments)
+        moments = np.linalg.qr(np.vstack(gaps)).R / np.sqrt(len(share))
+        return cls(model, np.linalg.qr(white).R, float(share.mean()), moments)
 
     def __call__(self, kept: BoolArray) -> float:
         count = np.count_nonzero(kept)
@@ -69,7 +70,7 @@ class HeldOutError:
         return cls(fit, model.factor.unwhiten(fit.directions), duals, upper @ model.regression.coefficients)
 
     def __call__(self, kept: BoolArray) -> float:
-        freed = np.linalg.qr(self.duals[:, ~kept])[0]
+        freed = np.linalg.qr(self.duals[:, ~kept]).Q
         spread, fit = self.spread @ freed, self.fit
         weights = fit.weights + spread @ (self.shares @ freed)
         return held_out_error(weights, fit.precision + np.square(spread).sum(axis=1), fit.untrended)
@@ -86,15 +87,16 @@ class OptimizedTrend(IndicatedTrend):
         model, notes = self.baseline(sample, start)
         full = model.settings.basis
         if len(full) > 1:
-            terms, how = self._subset(sample, model)
-            notes["subset"] = f"{len(terms)} of {len(full)} terms, {how}"
-            model = self.condition(sample, replace(model.settings, basis=full.take(terms), variance=None))
-        return self.finished(model, notes, offered=len(full))
+            if basis := self.exact(sample, full):
+                model, how = self.untuned(sample, basis), "which fit the data exactly"
+            else:
+                basis, how = self._subset(sample, model)
+                model = self.condition(sample, replace(model.settings, basis=basis, variance=None))
+            notes["subset"] = f"{len(basis)} of {len(full)} terms, {how}"
+        return self.finished(model, notes, _OPTIMISM)
 
-    def _subset(self, sample: Sample, model: Posterior) -> tuple[list[int], str]:
+    def _subset(self, sample: Sample, model: Posterior) -> tuple[Basis, str]:
         full = model.settings.basis
-        if exact := exact_terms(sample, full.values(sample.x)):
-            return exact, "which fit the data exactly"
         integrated = self.objective == "integrated_error"
         error = IntegratedError.of(model, even_points(sample)) if integrated else HeldOutError.of(model)
 
@@ -106,5 +108,5 @@ class OptimizedTrend(IndicatedTrend):
             bits, how = exhaustive(cost, free), "exhaustive"
         else:
             bits, how = genetic(cost, free, np.random.default_rng(self.seed)), "genetic"
-        terms = np.flatnonzero(np.append(True, bits)).tolist()
-        return terms, f"by {how} search for the least {'integrated' if integrated else 'leave-one-out'} error"
+        basis = full.take(np.flatnonzero(np.append(True, bits)))
+        return basis, f"by {how} search for the least {'integrated' if integrated else 'leave-one-out'} error"
