@@ -20,7 +20,7 @@ from omkrig.surrogates.base import Surrogate
 
 
 @dataclass
-class _Response:
+class _Predictor:
     """What is known of one output beyond its variable."""
 
     surrogate: Surrogate | None
@@ -60,7 +60,7 @@ class KrigingComp(om.ExplicitComponent):
         self.train = False
         self._sources: dict[str, Port] = {}
         self._targets: dict[str, Port] = {}
-        self._responses: dict[str, _Response] = {}
+        self._predictors: dict[str, _Predictor] = {}
         super().__init__(**options)
 
     def initialize(self) -> None:
@@ -211,8 +211,8 @@ class KrigingComp(om.ExplicitComponent):
             units = difference_units(metadata["units"])
             super().add_output(f"{name}_std", 0.0, units=units, desc=f"Standard deviation of {name}.", **shape)
         self._targets[name] = self._port(name, metadata)
-        response = self._responses.setdefault(name, _Response(surrogate, std))  # a second setup keeps the training
-        response.surrogate, response.std = surrogate, std
+        predictor = self._predictors.setdefault(name, _Predictor(surrogate, std))  # a second setup keeps the training
+        predictor.surrogate, predictor.std = surrogate, std
         self._hold(f"train_{name}", training_data, f"Training data for {name}.")
         self._hold(f"gradients_{name}", gradients, f"Training gradients for {name}.")
         self._hold(f"noise_variance_{name}", noise_variance, f"Noise variance of the training data for {name}.")
@@ -254,7 +254,7 @@ class KrigingComp(om.ExplicitComponent):
     def _results(self) -> list[tuple[str, Port, bool]]:
         """Each output's name, the variable that it predicts, and whether it is the deviation."""
         means = [(name, port, False) for name, port in self._targets.items()]
-        return means + [(f"{name}_std", port, True) for name, port, _ in means if self._responses[name].std]
+        return means + [(f"{name}_std", port, True) for name, port, _ in means if self._predictors[name].std]
 
     def _points(self, inputs: Any) -> FloatArray:
         if not self._sources:
@@ -269,11 +269,11 @@ class KrigingComp(om.ExplicitComponent):
         """The trained surrogate of an output, as of the present options."""
         if self.train:
             self.train = False
-            for each in self._responses.values():
+            for each in self._predictors.values():
                 each.fingerprint = None
-        response, options = self._responses[name], self.options
+        predictor, options = self._predictors[name], self.options
         recipe = Recipe(
-            response.surrogate or options["default_surrogate"],
+            predictor.surrogate or options["default_surrogate"],
             {port: options[f"train_{port.name}"] for port in self._sources.values()},
             self._targets[name],
             options[f"train_{name}"],
@@ -281,12 +281,12 @@ class KrigingComp(om.ExplicitComponent):
             options[f"noise_variance_{name}"],
         )
         fingerprint = recipe.fingerprint()
-        if response.link is None or fingerprint != response.fingerprint:
-            surrogate = recipe.follow(response.link.surrogate if response.link else None)
+        if predictor.link is None or fingerprint != predictor.fingerprint:
+            surrogate = recipe.follow(predictor.link.surrogate if predictor.link else None)
             others = [port for port in self._targets.values() if port.name != name]
-            response.link = Link.of(surrogate, list(recipe.inputs), recipe.output, others)
-            response.fingerprint = fingerprint
-        return response.link
+            predictor.link = Link.of(surrogate, list(recipe.inputs), recipe.output, others)
+            predictor.fingerprint = fingerprint
+        return predictor.link
 
     def _shape(self, point: tuple[int, ...]) -> tuple[int, ...]:
         """The shape of a variable that has this shape at each point."""

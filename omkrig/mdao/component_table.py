@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from omkrig._types import FloatArray
-from omkrig.mdao.component_units import conversion, difference_units, openmdao_units, variable_name
+from omkrig.mdao.component_units import compound_factor, conversion, openmdao_units, variable_name
 from omkrig.surrogates.archive import StrPath
 from omkrig.surrogates.data import as_numbers
 from omkrig.tables import Table, read_table
@@ -103,30 +103,19 @@ def read_gradients(
     found = {}
     for index, (column, unit) in enumerate(zip(columns, input_units, strict=True)):
         if column is not None:
-            wanted = _compound("{}/{}", output_units, unit)
-            found[index] = _converted(table, column, wanted)
+            found[index] = _converted(table, column, "{}/{}", output_units, unit)
     return np.column_stack([found.get(k, np.nan * next(iter(found.values()))) for k in range(len(columns))])
 
 
 def read_variances(table: Table | _Arrays, column: str, output_units: str | None) -> FloatArray:
     """A column (n,) of noise variances, in the square of the output's units."""
-    return _converted(table, column, _compound("{}*{}", output_units, output_units))
+    return _converted(table, column, "{}*{}", output_units, output_units)
 
 
-def _compound(pattern: str, *parts: str | None) -> str | None:
-    """A product or ratio of differences; None if a part is in unknown units, or no part has any."""
-    try:
-        units = [difference_units(openmdao_units(part)) for part in parts]
-    except ValueError:
-        return None
-    return pattern.format(*(f"({unit or 'unitless'})" for unit in units)) if any(units) else None
-
-
-def _converted(table: Table | _Arrays, column: str, wanted: str | None) -> FloatArray:
-    """A column in the `wanted` units. If its header states none that are known, it is taken to be in those."""
+def _converted(table: Table | _Arrays, column: str, pattern: str, *parts: str | None) -> FloatArray:
+    """A column in the product or ratio of some units. Unless it states its own, it is taken to be in those."""
     written = table.units[table.resolve(column)]
-    factor = conversion(_compound("{}", written), wanted, f"the column {column!r}")[0]
-    return table.numbers([column])[:, 0] * factor
+    return table.numbers([column])[:, 0] * compound_factor(written, pattern, parts, f"the column {column!r}")
 
 
 def spelling(table: Table | _Arrays, column: str) -> str:

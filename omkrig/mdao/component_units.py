@@ -1,6 +1,7 @@
 """Names and units as people write them in a header, turned into those that OpenMDAO accepts."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 
 from openmdao.utils.units import unit_conversion, valid_units
@@ -57,6 +58,7 @@ def openmdao_units(written: str | None) -> str | None:
     text = (written or "").strip().translate(_SYMBOLS)
     if text.lower() in _DIMENSIONLESS:
         return None
+    text = re.sub(r"^(?=/)|^1 *(?=/)", "1", re.sub(r"(?:^| +)per +", "/", text))
     text = re.sub(r"(?i)^(deg|°)[ .]+(?=[CFRK]$)", r"\1", text)
     unclear = len(text) > 60 or text in _AMBIGUOUS or re.search(r"/ *\w+[ .-]+[A-Za-z]", text)  # as is "kg/N s"
     text = re.sub(r"(?<=[\w)])(?:[ .]+|-)(?=[A-Za-z(])", "*", text).replace(" ", "")
@@ -95,7 +97,24 @@ def conversion(source: str | None, target: str | None, subject: str) -> tuple[fl
         old, new = openmdao_units(source), openmdao_units(target)
         factor, offset = (1.0, 0.0) if old == new else unit_conversion(old or "unitless", new or "unitless")
     except (ValueError, TypeError):
-        raise ValueError(
-            f"Cannot convert {subject} from {source!r} to {target!r}. Give both the same units, or one of them none."
-        ) from None
+        raise _inconvertible(subject, source, target) from None
     return factor, factor * offset
+
+
+def compound_factor(source: str | None, pattern: str, parts: Sequence[str | None], subject: str) -> float:
+    """The factor from `source` to a product or ratio of differences, such as "{}/{}"; 1 if any unit is unknown."""
+    try:
+        old, *new = (difference_units(openmdao_units(each)) for each in (source, *parts))
+    except ValueError:
+        return 1.0
+    if old is None or not any(new):
+        return 1.0
+    target = pattern.format(*(f"({each})" if each else "1" for each in new))
+    try:
+        return unit_conversion(old, target)[0]
+    except (ValueError, TypeError):
+        raise _inconvertible(subject, old, target) from None
+
+
+def _inconvertible(subject: str, source: str, target: str) -> ValueError:
+    return ValueError(f"Cannot convert {subject} from {source!r} to {target!r}. Correct or remove one of these units.")

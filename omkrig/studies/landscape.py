@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 MOST_SLICES = 12
 _ON_THE_CUT = 0.01  # share of each range within which a training point is drawn on a slice
-_GRID = 48
+_GRID = 41
 _DECADES = 6  # of a logarithmic criterion that are shown
 _CRITERIA = {
     "ei": "expected improvement",
@@ -134,13 +134,14 @@ def plot_contours(
         fields.append((*_criterion(subject, infill, maximize, mean, std, allowed, log_chance), "Purples"))
     figure = canvas(figure, 3.7 * len(fields), 4.2)
     panels = figure.subplots(1, len(fields), sharex=True, sharey=True)
+    limits = subject.bounds[pair] + np.diff(subject.bounds[pair]) * [-0.02, 0.02]  # or points on a bound are cut off
     for axes, (title, values, colours) in zip(panels, fields, strict=True):
         filled = axes.contourf(*mesh, values.reshape(_GRID, _GRID), levels=12, cmap=colours)
         bar = figure.colorbar(filled, ax=axes, location="top", label=title, pad=0.02)
         bar.ax.locator_params(nbins=4)
         tidy(axes, _input_label(subject, pair[0]), _input_label(subject, pair[1]) if axes is panels[0] else "")
         _draw_samples(axes, subject, pair)
-        axes.set(xlim=subject.bounds[pair[0]], ylim=subject.bounds[pair[1]])
+        axes.set(xlim=limits[0], ylim=limits[1])
     if not allowed.all():
         veil = {"colors": "white", "alpha": 0.6, "zorder": 1.5}
         panels[0].contourf(*mesh, np.exp(log_chance).reshape(_GRID, _GRID), levels=[-1, 0.5], **veil)

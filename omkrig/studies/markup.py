@@ -27,7 +27,7 @@ pre { background: #f6f8fa; padding: .8rem; font-size: .85rem; }
 img { max-width: 100%; height: auto; }
 summary { cursor: pointer; margin: .6rem 0; }
 .note { color: #57606a; margin: .2rem 0 .6rem; }
-.warning { background: #fff4e5; border-left: 4px solid #d55e00; padding: .6rem .9rem; }
+.caution { background: #fff4e5; border-left: 4px solid #d55e00; padding: .6rem .9rem; }
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _PLOT_SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "omkrig", "font.size": 9}
@@ -51,7 +51,7 @@ def note(text: str) -> Html:
 
 
 def warning(text: str) -> Html:
-    return tag("p", tag("strong", "Warning: "), text, kind="warning")
+    return tag("p", tag("strong", "Warning: "), text, kind="caution")
 
 
 def folded(title: str, *content: str) -> Html:
@@ -69,14 +69,15 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Html:
 def picture(draw: Callable[["Figure"], object], description: str, width: float, height: float) -> Html:
     """A plot as an embedded SVG image. Neither pyplot nor the user's matplotlib settings take part."""
     figures, styles = require("matplotlib.figure", "plot"), require("matplotlib.style", "plot")
-    image = io.BytesIO()
+    svg, image = require("matplotlib.backends.backend_svg", "plot"), io.BytesIO()
     with styles.context(["default", _PLOT_SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings(
             "ignore", "Glyph .* missing|Matplotlib currently does not support"
         )  # the browser sets it
-        figure = figures.Figure(figsize=(width, height), layout="constrained")
+        figure = figures.Figure(figsize=(width, height), dpi=72, layout="constrained")
+        canvas = svg.FigureCanvasSVG(figure)
         draw(figure)
-        figure.savefig(image, format="svg", metadata={"Date": None})
+        canvas.print_svg(image, metadata={"Date": None})  # savefig would draw it twice
     encoded = base64.b64encode(image.getvalue()).decode()
     return Html(f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{encoded}">\n')
 

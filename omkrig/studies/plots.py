@@ -97,16 +97,16 @@ def plot_leave_one_out(source: Source, *, output: int | str | None = None, figur
         To draw on instead of a new one.
     """
     subject = Subject.of(source, output)
-    loo = subject.surrogate.loo()
-    actual, mean, std = map(subject.pick, (subject.surrogate.training_y, loo.mean, loo.std))
-    scores = subject.pick(loo.residuals) / std
+    actual, (mean, std) = subject.pick(subject.surrogate.training_y), subject.held_out()
+    scores = (actual - mean) / std
     outside, dots = np.abs(scores) > Z95, FEASIBLE | {"markersize": 4 if len(actual) < 200 else 2}
     figure = canvas(figure, 9, 3.8)
     parity, residuals = figure.subplots(1, 2)
     name = label(subject.name, subject.units)
     ends = [actual.min(), actual.max()]
     parity.plot(ends, ends, color=GREY, linewidth=1)
-    parity.vlines(actual, mean - Z95 * std, mean + Z95 * std, color=BLUE, alpha=0.3, label="95 % interval")
+    bars = mean[:, None] + std[:, None] * [-Z95, Z95, np.nan]  # one broken line draws much faster than many
+    parity.plot(np.repeat(actual, 3), bars.ravel(), color=BLUE, alpha=0.3, label="95 % interval")
     residuals.axhspan(-Z95, Z95, color=BLUE, alpha=0.12, linewidth=0)
     residuals.axhline(0, color=GREY, linewidth=1)
     for axes, x, y in ((parity, actual, mean), (residuals, mean, scores)):

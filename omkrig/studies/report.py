@@ -80,7 +80,7 @@ def _of_run(history: History) -> Iterator[Html]:
 def _scope(subject: Subject, history: History) -> Iterator[Html]:
     used, results = len(subject.surrogate.training_x), int((~history.failed).sum())
     share = f"all {results}" if used == results else f"{used} well spread of the {results}"
-    yield note(f"Fitted for this page to {share} results. The optimizer's own models also look closer at the best.")
+    yield note(f"Fitted for this page to {share} results, over the whole design space.")
 
 
 def _of_model(surrogate: Surrogate) -> Iterator[Html]:

@@ -12,7 +12,7 @@ from omkrig.studies.report_run import number, quantity
 from omkrig.studies.sensitivity import sobol_indices
 from omkrig.studies.subject import Subject
 
-_SOBOL_WORK = 2e8  # products of sampled points, training points and inputs
+_SOBOL_WORK = 1e8  # products of sampled points, training points and inputs
 
 
 def accuracy_table(outputs: list[Accuracy]) -> Iterator[Html]:
@@ -77,5 +77,5 @@ def _contour_remarks(subject: Subject, through: str) -> str:
 
 def _sobol_samples(subject: Subject) -> int:
     points, inputs = subject.surrogate.training_x.shape
-    each = (inputs + 2) * points * (inputs + 10) * len(subject.surrogate.output_names)
+    each = (inputs + 2) * points * (inputs + 10)
     return int(np.clip(_SOBOL_WORK / each / (10 if subject.surrogate.uses_gradients else 1), 512, 4096))

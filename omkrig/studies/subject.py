@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
 
 from omkrig._types import FloatArray, IntArray
+from omkrig.core.fitted import Fitted
 from omkrig.ego.history import History
 from omkrig.ego.journal import read_journal
 from omkrig.surrogates.archive import StrPath
@@ -133,10 +134,19 @@ class Subject:
         return values.reshape(len(values), -1)[:, self.column]
 
     def mean(self, x: FloatArray) -> FloatArray:
-        return self.pick(self.surrogate.mean(x))
+        return self._fit.mean(x)
 
     def predict(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return self.mean(x), self.pick(self.surrogate.std(x))
+        return self._fit.predict(x)[:2]
+
+    def held_out(self) -> tuple[FloatArray, FloatArray]:
+        """The leave-one-out prediction and deviation for each training row."""
+        return self.surrogate._held_out(self.column)
+
+    @property
+    def _fit(self) -> Fitted:
+        """This output's own model, which spares the work on all others."""
+        return self.surrogate._state.fits[self.column]
 
     def along(self, index: int, count: int) -> FloatArray:
         """Evenly spaced values of one input."""
@@ -159,7 +169,7 @@ class Subject:
     def influential(self) -> IntArray:
         """The inputs that vary, the most influential first, by the mean square of the slope over each range."""
         x = np.random.default_rng(0).uniform(self.bounds[:, 0], self.bounds[:, 1], size=(64, len(self.bounds)))
-        slopes = self.surrogate.mean_gradient(x).reshape(len(x), -1, x.shape[1])[:, self.column]
+        slopes = self._fit.mean_gradient(x)
         effect = np.square(slopes * np.diff(self.bounds)[:, 0]).mean(axis=0)
         return self.free[np.argsort(-effect[self.free], kind="stable")]
 
