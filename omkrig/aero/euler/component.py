@@ -49,6 +49,11 @@ class EulerFlow(om.ExplicitComponent):
 
     def setup(self) -> None:
         require("numba", "aero")
+        if self.options["grid"] == "finest" and not self.options["matrix_free"]:
+            raise ValueError(
+                f"{self.msginfo}: the whole Jacobian would take hours on the finest grid. "
+                "Keep matrix_free=True, or choose a coarser grid."
+            )
         count = self.options["num_points"]
         for side in ("upper", "lower"):
             self.add_input(f"y_{side}", np.zeros(count), desc=f"Ordinates of the {side} surface, in chords")

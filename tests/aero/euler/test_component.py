@@ -147,6 +147,11 @@ def test_assembled_solver_refuses_the_matrix_free_component():
         problem.compute_totals("CL", "setting")
 
 
+def test_whole_jacobian_is_refused_on_the_finest_grid():
+    with pytest.raises(ValueError, match="Keep matrix_free=True"):
+        flow_problem(grid="finest", matrix_free=False)
+
+
 def test_numba_is_needed_only_at_setup_and_its_absence_is_explained():
     script = (
         f"import sys; sys.path.insert(0, {str(Path(omkrig.__file__).parents[1])!r}); sys.modules['numba'] = None\n"

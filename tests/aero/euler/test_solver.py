@@ -39,7 +39,7 @@ def test_slow_flow_matches_the_exact_potential_flow():
 
 
 def test_naca0012_converges_to_the_published_transonic_forces():
-    """Vassberg and Jameson's CL of 0.352 and CD of 0.0226, at Mach 0.8 and 1.25°."""
+    """The published CL of 0.352 and CD of 0.0226, at Mach 0.8 and 1.25°."""
     forces = np.array([run(NACA0012, 1.25, 0.8, grid)[:2] for grid in ("coarse", "default", "fine")])
     errors = np.abs(forces / [0.352, 0.0226] - 1)
     assert (errors[1:] < 0.65 * errors[:-1]).all()
