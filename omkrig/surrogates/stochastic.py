@@ -1,17 +1,21 @@
 """Kriging of noisy data."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from omkrig._types import FloatArray, IntArray
 from omkrig.core.fitted import Fitted
-from omkrig.core.model import Method
+from omkrig.core.model import Method, Settings
 from omkrig.core.noise import Replicates, weighted_means
+from omkrig.core.posterior import Posterior
 from omkrig.core.sample import Sample, find_sites, site_means
 from omkrig.core.stochastic import Stochastic, StochasticPosterior
 from omkrig.surrogates.base import Surrogate
 from omkrig.surrogates.data import TrainingData
 from omkrig.surrogates.options import declare_kernel, declare_trend, trend_order, universal
+from omkrig.trends.automatic import Automatic
 
 
 class StochasticKriging(Surrogate):
@@ -43,11 +47,14 @@ class StochasticKriging(Surrogate):
 
     def _declare_options(self) -> None:
         super()._declare_options()
-        declare_trend(self.options)
-        declare_kernel(self.options)
+        declare_trend(self.options, "auto")
+        declare_kernel(self.options, "auto")
 
     def _method(self, dimension: int, sites: IntArray | None = None) -> Method:
-        return Stochastic(**vars(universal(self.options, dimension, sites, order=trend_order(self.options["trend"]))))
+        trend, kernel = (self.options[name] == "auto" for name in ("trend", "kernel"))
+        plain = universal(self.options, dimension, sites, order=0 if trend else trend_order(self.options["trend"]))
+        base = Stochastic(**vars(replace(plain, kernel="gaussian") if kernel else plain))
+        return _Automatic(base, trend, kernel) if trend or kernel else base
 
     def _sites(self, data: TrainingData) -> IntArray:
         return find_sites(data.x)
@@ -89,6 +96,14 @@ class StochasticKriging(Surrogate):
         """For each training row, the noise variance of its site's mean."""
         fit = self._state.fits[output]
         return (_model(fit).mean_noise * fit.sample.y_scale**2)[self._state.sites]
+
+
+class _Automatic(Automatic):
+    """Models the noise once, for all the trends and kernels that are tried."""
+
+    def fit(self, sample: Sample, start: Settings | None = None) -> Posterior:
+        assert isinstance(self.base, Stochastic)
+        return Automatic(self.base.prepared(sample, start), self.trend, self.kernel).fit(sample, start)
 
 
 def _model(fit: Fitted) -> StochasticPosterior:

@@ -118,6 +118,12 @@ def test_a_wild_value_with_a_variance_to_match_is_as_good_as_absent(wild, rng):
     assert_allclose(model.mean(NEW), fitted(x, y, 0.01).mean(NEW), atol=0.01)
 
 
+def test_an_automatic_trend_finds_a_plane_in_estimated_noise(rng):
+    x, slopes = design(40, 4), np.array([3.0, -2.0, 1.0, 2.0])
+    model = fitted(x, x @ slopes + 0.1 * rng.normal(size=40), trend="auto")
+    assert_allclose(model.mean(4 * x[:5]), 4 * x[:5] @ slopes, atol=0.6)
+
+
 def test_more_runs_shrink_the_deviation_of_the_mean_but_not_that_of_a_run(rng):
     few, many = (fitted(*runs(rng, uniform, count)) for count in (4, 400))
     assert many.std(X).mean() < 0.2 * few.std(X).mean()
@@ -187,7 +193,7 @@ def test_repeated_rows_with_given_noise_count_as_their_weighted_mean(rng):
 
 
 @pytest.mark.parametrize("source", SOURCES)
-@pytest.mark.parametrize(("kernel", "trend"), list(zip(KERNELS, [0, 1, 2, 3, 0], strict=True)))
+@pytest.mark.parametrize(("kernel", "trend"), [*zip(KERNELS, [0, 1, 2, 3, 0], strict=True), ("auto", "auto")])
 def test_any_kernel_and_trend_has_gradients_and_survives_the_file(source, kernel, trend, rng):
     model, new = from_source(source, rng, kernel=kernel, trend=trend), 10 * NEW[:5]
     assert nrmse(model, 10 * NEW, 50 * wave(NEW)) < 0.3
