@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 
 from omkrig._types import FloatArray
-from omkrig.ego.design import default_size, space_filling
+from omkrig.ego.design import default_size, noisy_size, space_filling
 from omkrig.ego.formulation import Formulation
 from omkrig.ego.given import Results, design_of, earlier_results, warn_of_outsiders
 from omkrig.ego.history import History
 from omkrig.ego.journal import Journal
-from omkrig.ego.journal_format import Ledger, Record, plan_record, problem_record, run_record
+from omkrig.ego.journal_format import Ledger, Record, plan_record, problem_record, repeats_record, run_record
 from omkrig.ego.options import Options
 from omkrig.ego.planning.evidence import Evidence, Memory
+from omkrig.ego.planning.noisy import ESTIMATE
 from omkrig.ego.planning.planner import Planner
+from omkrig.ego.replicator import OPEN, Replicator
 from omkrig.ego.result import Result, result_of
-from omkrig.ego.runs import EARLIER, FILL, INITIAL, TOLD, Proposal, Run
+from omkrig.ego.runs import EARLIER, FILL, INITIAL, REPEAT, TOLD, Proposal, Run
 from omkrig.ego.scaling import Cube, evidence_of, limits_of
 from omkrig.ego.stopping import Stop, rule_met
 
@@ -27,6 +29,11 @@ logger = logging.getLogger(__name__)
 # Rounds are planned whole and the budget only limits what is handed out, so a larger budget continues the same path.
 _AMPLE = 10**6
 _ROUNDING = 1e-4  # share of each range by which a told point may differ from the proposal that it answers
+
+NO_GRADIENTS = (
+    "Gradients cannot be used with replication, random_inputs or std_weight: stochastic kriging models values alone. "
+    "Optimize without gradients."
+)
 
 
 class Campaign:
@@ -39,7 +46,14 @@ class Campaign:
         self, formulation: Formulation, options: Options, *, gradients: bool | None, by_hand: bool = False
     ) -> None:
         self.options, self.cube, self._gradients = options, Cube.of(formulation), gradients
-        header = problem_record(formulation, options.constraint_tolerance)
+        self._replicator = None
+        if options.replication is not None:
+            if gradients:
+                raise ValueError(NO_GRADIENTS)
+            budget = options.budgeted(len(self.cube.bounds)).max_evaluations or 0
+            self._replicator = Replicator(options.replication, self.cube, budget, options.std_weight)
+        tolerance, std_weight = options.constraint_tolerance, options.std_weight
+        header = problem_record(formulation, tolerance, noisy=options.noisy, std_weight=std_weight)
         self._ledger = Ledger(formulation, header)
         self._history: History | None = None
         self._running: set[int] = set()
@@ -70,6 +84,20 @@ class Campaign:
         return self._history
 
     @property
+    def evaluations(self) -> int:
+        return self._ledger.evaluations
+
+    @property
+    def failures(self) -> int:
+        return len(self._ledger.runs) - self._ledger.results
+
+    @property
+    def estimate(self) -> float | None:
+        """The best expected objective of a noisy model, as the last plan saw it."""
+        cost = self._ledger.memory.get(ESTIMATE)
+        return None if cost is None else self.formulation.sign * cost
+
+    @property
     def pending(self) -> FloatArray:
         """The points (q, d) that are proposed and have no outcome yet."""
         return np.array([each.x for each in self._ledger.unfinished.values()]).reshape(-1, len(self.cube.bounds))
@@ -78,8 +106,8 @@ class Campaign:
     def stop(self) -> Stop | None:
         """The rule that ends the optimization now, if any."""
         starting = any(each.step == INITIAL for each in self._ledger.unfinished.values())
-        rule = rule_met(self.history, self.options, time.monotonic() - self._started)
-        if self._has_run and self.history.failed.all() and INITIAL in self.history.steps and not starting:
+        rule = rule_met(self._judged, self.options, self.evaluations, time.monotonic() - self._started)
+        if self._has_run and not self._ledger.results and INITIAL in self.history.steps and not starting:
             return Stop.FAILURES
         return Stop.CALLBACK if self._called_off else rule
 
@@ -87,14 +115,16 @@ class Campaign:
         """Up to `count` runs, as the budget allows.
 
         Runs that are planned and not yet handed out come first; only if there are none are `planning` more planned,
-        or with None the criterion's own round.
+        or with None the criterion's own round. Repeats that are due come before any new point.
         """
         if self.options.max_evaluations is not None:
-            count = min(count, self.options.max_evaluations - self.history.evaluations - len(self._running))
+            count = min(count, self.options.max_evaluations - self.evaluations - len(self._running))
         if count <= 0:
             return []
         if not self._waiting() and self._needs_design():
             self._plan_design()
+        if self._replicator is not None and not any(each.step == INITIAL for each in self._waiting()):
+            self._replicate(self._replicator, count, planning)
         if not self._waiting():
             self._plan(planning)
         proposals = self._waiting()[:count]
@@ -122,7 +152,8 @@ class Campaign:
             gaps = {key: np.max(np.abs(x - each.x)[free] / self.cube.width) for key, each in unfinished.items()}
             nearest = min(gaps, key=gaps.__getitem__, default=-1)
             if gaps.get(nearest, np.inf) <= _ROUNDING:
-                runs.append(Run(Proposal(nearest, x, unfinished.pop(nearest).step), outcome))
+                asked = unfinished.pop(nearest)  # its repeats must stay one point, however they are rounded
+                runs.append(Run(asked if self._replicator else Proposal(nearest, x, asked.step), outcome))
             else:
                 runs.append(Run(Proposal(fresh, x, TOLD), outcome))
                 fresh += 1
@@ -167,12 +198,29 @@ class Campaign:
     def _waiting(self) -> list[Proposal]:
         return [each for each in self._ledger.unfinished.values() if each.id not in self._running]
 
+    def _judged(self) -> History | None:
+        """The history, for the stop rules. Under noise that takes a fit, so it waits until new points are due."""
+        ledger, spent = self._ledger, self.evaluations >= (self.options.max_evaluations or np.inf)
+        busy = self._waiting() or ledger.planner is None or (self._replicator and self._replicator.due(ledger, 1))
+        return None if self.options.noisy and busy and not spent else self.history
+
+    def _replicate(self, replicator: Replicator, count: int, planning: int | None) -> None:
+        """Have `count` runs waiting: the repeats that are due, and then as few new points as it takes."""
+        while (free := count - len(self._waiting())) > 0:
+            if repeats := replicator.due(self._ledger, free):
+                proposals = [Proposal(self._ledger.next_id + k, x, REPEAT) for k, x in enumerate(repeats)]
+                self._commit([repeats_record(self.formulation, proposals)])
+            else:
+                self._plan(planning if count == 1 else -(-free // replicator.least(self.evaluations)))
+
     def _known(self) -> set[tuple[float, ...]]:
         return set(map(tuple, np.vstack([self.history.x, self.pending]).tolist()))
 
     def _uses_gradients(self) -> bool:
         if self._gradients is not None:
             return self._gradients
+        if self._replicator is not None:
+            return False
         return getattr(self.options.surrogate, "uses_gradients", self.history.gradients is not None)
 
     def _planner(self) -> Planner:
@@ -184,39 +232,47 @@ class Campaign:
             surrogate=options.surrogate,
             trust_region=bool(options.trust_region),
             gradients=self._uses_gradients(),
-            noisy=False,
+            noisy=self._replicator is not None,
         )
 
     def _settings(self) -> str:
         """What a planner's memory is good for. A job resumed with other settings starts with an empty one."""
         options = self.options
         chosen = _name(options.infill), _name(options.surrogate), options.trust_region, self._uses_gradients()
-        return "infill={}, surrogate={}, trust_region={}, gradients={}".format(*chosen)
+        noise = "" if self._replicator is None else f", replicated, std_weight={options.std_weight:g}"
+        return "infill={}, surrogate={}, trust_region={}, gradients={}".format(*chosen) + noise
 
     def _rng(self) -> np.random.Generator:
         return np.random.default_rng([self.options.seed, 0, self._ledger.next_id])
 
     def _evidence(self) -> Evidence:
-        return evidence_of(self.history, self.cube, self.pending, gradients=self._uses_gradients())
+        pending = self.pending if self._replicator is None else np.unique(self.pending, axis=0)
+        return evidence_of(self.history, self.cube, pending, gradients=self._uses_gradients())
 
     def _results(self) -> int:
         """The number of distinct points in the region that gave a result."""
-        return len(np.unique(self.history.x[np.isfinite(self.history.violation)], axis=0))
+        history = self.history
+        return len(set(map(tuple, history.x[history._admitted & ~history.failed].tolist())))
 
     def _needs_design(self) -> bool:
         """At the start, and on resuming a job whose every run failed: the model may have been mended since."""
         idle = not self._has_run and not self._running
-        return self._ledger.planner is None or (idle and bool(self.history.failed.all()))
+        return self._ledger.planner is None or (idle and not self._ledger.results)
 
     def _plan_design(self) -> None:
         """The user's points that are still to run, and space-filling ones for what they and the results lack."""
         options, known = self.options, self._known()
         given = self._design[[tuple(point) not in known for point in self._design.tolist()]]
-        size = options.n_initial or len(self._design)
-        size = size or default_size(self.cube.region.freedom, options.max_evaluations, gradients=self._uses_gradients())
+        size = options.n_initial or len(self._design) or self._default_size()
         missing = size - len(given) - self._results()
         x = np.vstack([given, self._spread(max(missing, 0), given, self._rng())])
         self._announce(x, [INITIAL] * len(x), {})
+
+    def _default_size(self) -> int:
+        freedom, budget = self.cube.region.freedom, self.options.max_evaluations
+        if self.options.noisy:
+            return noisy_size(freedom, budget)
+        return default_size(freedom, budget, gradients=self._uses_gradients())
 
     def _plan(self, count: int | None) -> None:
         rng = self._rng()
@@ -231,7 +287,8 @@ class Campaign:
             if tuple(x[row]) in known:  # distinct points of the cube can round to one in the user's units
                 x[row], steps[row] = self._spread(1, x, rng)[0], FILL
             known.add(tuple(x[row]))
-        self._announce(x, steps, plan.memory)
+        opened = {} if self._replicator is None else {OPEN: self._replicator.opened(self._ledger, x)}
+        self._announce(x, steps, plan.memory | opened)
 
     def _spread(self, count: int, beside: FloatArray, rng: np.random.Generator) -> FloatArray:
         taken = self.cube.to_unit(np.vstack([self.history.x, self.pending, beside]))

@@ -16,6 +16,12 @@ def default_size(freedom: int, budget: int | None, *, gradients: bool) -> int:
     return size if budget is None else min(size, max(2, budget // 2))
 
 
+def noisy_size(freedom: int, budget: int | None) -> int:
+    """Single runs tell signal from noise only in numbers, and are cheap beside repeated ones; at most a third."""
+    size = 10 * min(freedom, 30)
+    return size if budget is None else min(size, max(2, budget // 3))
+
+
 def space_filling(region: Region, count: int, taken: FloatArray, rng: np.random.Generator) -> FloatArray:
     """`count` points of `region` that keep away from each other and from the points `taken` (t, d)."""
     if len(region.matrix) or count < 2:

@@ -20,11 +20,11 @@ Loop = Callable[[Campaign, Keep], None]  # makes runs and hands each, as it fini
 
 def conduct(campaign: Campaign, loop: Loop, then: Keep | None = None) -> Result:
     """Run `loop` with a progress bar. `then` is called for each run once it is in the journal."""
-    with closing(Progress(campaign.history, campaign.options)) as progress:
+    with closing(Progress(campaign)) as progress:
 
         def keep(run: Run) -> None:
             campaign.record([run])
-            progress.show(campaign.history)
+            progress.show()
             if then is not None:
                 then(run)
 

@@ -1,7 +1,9 @@
 """Plain Python functions as the model to run."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from omkrig._types import FloatArray
 from omkrig.ego.formulation import Formulation
 from omkrig.ego.runs import Outcome, Proposal, attempt, differentiate
 
-Function = Callable[[FloatArray], Any]
+Function = Callable[..., Any]
 
 
 @dataclass(frozen=True)
@@ -22,12 +24,21 @@ class FunctionModel:
     fun: Function
     jac: Function | bool
     constraints: tuple[tuple[Function, Function | None], ...]  # each function with its Jacobian
+    seed: int
 
     def __call__(self, proposal: Proposal) -> Outcome:
-        return attempt(lambda: self._run(proposal.x))
+        return attempt(lambda: self._run(proposal))
 
-    def _run(self, x: FloatArray) -> Outcome:
-        value, gradient = self.fun(x.copy()), None
+    @cached_property
+    def _drawing(self) -> list[Function]:
+        return [each for each in (self.fun, *(fun for fun, _ in self.constraints)) if _wants_rng(each)]
+
+    def _call(self, fun: Function, proposal: Proposal) -> Any:
+        """Each function starts the run's stream anew, so that all of them can draw the same conditions."""
+        return fun(proposal.x.copy(), **({"rng": proposal.stream(self.seed)} if fun in self._drawing else {}))
+
+    def _run(self, proposal: Proposal) -> Outcome:
+        x, value, gradient = proposal.x, self._call(self.fun, proposal), None
         if self.jac is True and not (isinstance(value, float) and np.isnan(value)):
             if not isinstance(value, tuple | list) or len(value) != 2:
                 raise TypeError(f"With jac=True, fun must return (value, gradient); it returned {value!r}.")
@@ -37,7 +48,7 @@ class FunctionModel:
             raise ValueError(f"fun returned {objective.size} values, and there can be only one objective.")
         if not np.isfinite(objective[0]):
             return Outcome.failure(f"Non-finite output: f = {objective[0]}")
-        values = [_numbers(fun(x.copy()), f"Constraint {k}") for k, (fun, _) in enumerate(self.constraints)]
+        values = [_numbers(self._call(fun, proposal), f"Constraint {k}") for k, (fun, _) in enumerate(self.constraints)]
         outcome = Outcome.of(self.formulation, objective[0], values)
         return outcome if self.jac is False else differentiate(outcome, lambda: self._gradients(x, gradient, values))
 
@@ -46,6 +57,15 @@ class FunctionModel:
         for number, ((_, jac), value) in enumerate(zip(self.constraints, values, strict=True)):
             rows.append(_jacobian(jac and jac(x.copy()), (len(value), len(x)), f"constraint {number}"))
         return np.vstack(rows)
+
+
+def _wants_rng(fun: Function) -> bool:
+    """Whether it has a parameter `rng` after the point, and no generator of its own as the default."""
+    try:
+        later = list(inspect.signature(fun).parameters.values())[1:]
+    except (TypeError, ValueError):  # a compiled function may have no signature
+        return False
+    return any(each.name == "rng" and (each.default is None or each.default is each.empty) for each in later)
 
 
 def _numbers(value: Any, subject: str) -> FloatArray:

@@ -1,13 +1,16 @@
 """The runs of an optimization as arrays, with all that is needed to read them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from omkrig._types import BoolArray, FloatArray, IntArray
+from omkrig.ego.estimates import Estimates, estimates_of, with_deviation
 from omkrig.ego.formulation import Formulation, bounds_of, join, labels_of, units_of
+from omkrig.ego.planning.noisy import with_equalities_met
 from omkrig.ego.runs import EARLIER, Run
 
 
@@ -26,14 +29,11 @@ class History:
         NaN for a failed run. Linear constraints are not among them.
     gradients : ndarray, shape (n, 1 + m, d), or None
         Of the objective and then the constraints; NaN where missing, and None if no run has any.
-    violation : ndarray, shape (n,)
-        The largest excess over a constraint's bound, times that constraint's scale. NaN for a failed run, and
-        infinite for a point from elsewhere that breaks the bounds or the linear constraints.
     messages : tuple of str
         Why a run, or only its adjoint, failed; otherwise empty.
     steps : tuple of str
         Where each point came from: "initial", "fill" (space-filling, for want of results), "told" (not asked
-        for), "earlier" (from `initial_results`), or the kind of infill step.
+        for), "earlier" (from `initial_results`), the kind of infill step, or "repeat" for its further runs.
     ids : ndarray of int, shape (n,)
         The number of each run in the journal.
     seconds : ndarray, shape (n,)
@@ -47,13 +47,16 @@ class History:
         Infinite where absent, and equal for an equality.
     constraint_scales : ndarray, shape (m,)
     constraint_tolerance : float
+    noisy : bool
+        Whether the points are judged by stochastic kriging of all the runs, which is fitted when it is first needed.
+    std_weight : float
+        The estimated objective is the mean, made worse by this many standard deviations.
     """
 
     x: FloatArray
     objective: FloatArray
     constraints: FloatArray
     gradients: FloatArray | None
-    violation: FloatArray = field(init=False)
     messages: tuple[str, ...]
     steps: tuple[str, ...]
     ids: IntArray
@@ -69,19 +72,25 @@ class History:
     constraint_bounds: FloatArray
     constraint_scales: FloatArray
     constraint_tolerance: float
+    noisy: bool
+    std_weight: float
     _admitted: BoolArray
 
     def __post_init__(self) -> None:
-        lower, upper = self.constraint_bounds.T
-        excess = np.maximum(lower - self.constraints, self.constraints - upper) * self.constraint_scales
-        violation = np.where(self._admitted, excess.max(axis=1, initial=0.0), np.inf)
-        object.__setattr__(self, "violation", np.where(self.failed, np.nan, violation))
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
-                value.flags.writeable = False  # a callback is handed the arrays that the next plan is made from
+                _locked(value)
 
     @classmethod
-    def _of(cls, formulation: Formulation, runs: Sequence[Run], tolerance: float) -> Self:
+    def _of(
+        cls,
+        formulation: Formulation,
+        runs: Sequence[Run],
+        tolerance: float,
+        *,
+        noisy: bool = False,
+        std_weight: float = 0.0,
+    ) -> Self:
         constraints, bounds = formulation.constraints, formulation.bounds
         x = np.array([run.proposal.x for run in runs]).reshape(len(runs), len(bounds))
         values = np.full((len(runs), 1 + sum(each.size for each in constraints)), np.nan)
@@ -111,6 +120,8 @@ class History:
             constraint_bounds=bounds_of(constraints),
             constraint_scales=join([each.scale for each in constraints]),
             constraint_tolerance=tolerance,
+            noisy=noisy,
+            std_weight=std_weight,
             _admitted=formulation.admits(x),
         )
 
@@ -131,23 +142,75 @@ class History:
         return np.isnan(self.objective)
 
     @property
+    def estimates(self) -> FloatArray:
+        """The objective and the constraints at each run's point, shape (n, 1 + m): raw, or if `noisy` by the model."""
+        return self._estimated.values
+
+    @property
+    def standard_errors(self) -> FloatArray:
+        """Of the `estimates`; zero without noise."""
+        return self._estimated.errors
+
+    @cached_property
+    def violation(self) -> FloatArray:
+        """The largest excess of an estimate over its constraint's bound, times that constraint's scale, shape (n,).
+
+        NaN for a failed run, and infinite for a point from elsewhere that breaks the bounds or the linear constraints.
+        """
+        lower, upper = self.constraint_bounds.T
+        values = self.constraints
+        if self.noisy and values.size:
+            values = with_equalities_met(self.estimates[:, 1:], self.standard_errors[:, 1:], lower, upper)
+        excess = np.maximum(lower - values, values - upper) * self.constraint_scales
+        violation = np.where(self._admitted, excess.max(axis=1, initial=0.0), np.inf)
+        return _locked(np.where(self.failed, np.nan, violation))
+
+    @property
     def feasible(self) -> BoolArray:
         """Whether each run succeeded and meets all constraints to within the tolerance, shape (n,)."""
         return self.violation <= self.constraint_tolerance
 
     @property
     def best(self) -> int | None:
-        """Row of the best feasible run, else of the least violation; None if there is no result within the bounds."""
+        """Row of the best feasible run, else of the least violation; None if there is no result within the bounds.
+
+        If `noisy`, it is the first run at the point whose estimate is best when made worse by one standard error.
+        """
         if self.feasible.any():
             return int(np.argmin(self._cost))
         return int(np.nanargmin(self.violation)) if np.isfinite(self.violation).any() else None
 
     @property
     def best_so_far(self) -> FloatArray:
-        """The best feasible objective up to each run, shape (n,); NaN before the first feasible one."""
-        least = np.minimum.accumulate(self._cost)
-        return np.where(np.isfinite(least), -least if self.maximize else least, np.nan)
+        """The estimated objective of the best feasible run up to each run, shape (n,); NaN before the first one."""
+        cost = self._cost
+        least = np.minimum.accumulate(cost)
+        leaders = np.maximum.accumulate(np.where(cost == least, np.arange(len(cost)), 0))
+        return np.where(np.isfinite(least), self.estimates[leaders, 0], np.nan)
 
     @property
     def _cost(self) -> FloatArray:
-        return np.where(self.feasible, -self.objective if self.maximize else self.objective, np.inf)
+        cautious = self._sign * self.estimates[:, 0] + np.nan_to_num(self.standard_errors[:, 0])
+        return np.where(self.feasible, cautious, np.inf)
+
+    @property
+    def _sign(self) -> float:
+        return -1.0 if self.maximize else 1.0
+
+    @cached_property
+    def _responses(self) -> FloatArray:
+        """For each run (n, 1 + m), the values whose expectations are optimized and constrained."""
+        values, good = np.column_stack([self.objective, self.constraints]), ~self.failed
+        values[good, 0] = with_deviation(self.x[good], values[good, 0], self._sign * self.std_weight)
+        return values
+
+    @cached_property
+    def _estimated(self) -> Estimates:
+        values = self._responses
+        found = estimates_of(self.x, values) if self.noisy else (values, np.where(np.isnan(values), np.nan, 0.0))
+        return Estimates(*map(_locked, found))
+
+
+def _locked(values: FloatArray) -> FloatArray:
+    values.flags.writeable = False  # a callback is handed the arrays that the next plan is made from
+    return values

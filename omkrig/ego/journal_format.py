@@ -12,7 +12,7 @@ from omkrig._types import FloatArray
 from omkrig.ego.formulation import Formulation, Linear, Quantity, bounds_of, join, labels_of, split, units_of
 from omkrig.ego.history import History
 from omkrig.ego.planning.evidence import Memory
-from omkrig.ego.runs import Outcome, Proposal, Run
+from omkrig.ego.runs import EARLIER, Outcome, Proposal, Run
 
 VERSION = 1
 _OPENING = b'{"type": "problem", "format": "omkrig-journal"'
@@ -35,6 +35,8 @@ class Ledger:
     memory: Memory = field(default_factory=dict)
     planner: str | None = None  # the settings that `memory` belongs to; None before the first plan
     next_id: int = 0
+    evaluations: int = 0  # runs that count against the budget
+    results: int = 0  # runs that did not fail
     _finished: set[int] = field(default_factory=set)
 
     def apply(self, record: Record) -> None:
@@ -49,7 +51,9 @@ class Ledger:
             raise ValueError(f"unknown type {record['type']!r}")
 
     def history(self) -> History:
-        return History._of(self.formulation, self.runs, self.header["constraint_tolerance"])
+        noise = self.header.get("noise")
+        tolerance, std_weight = self.header["constraint_tolerance"], noise["std_weight"] if noise else 0.0
+        return History._of(self.formulation, self.runs, tolerance, noisy=bool(noise), std_weight=std_weight)
 
     def _apply_problem(self, record: Record) -> None:
         formulation = formulation_of(record)
@@ -63,7 +67,8 @@ class Ledger:
         proposals = [self._proposal(entry) for entry in record["points"]]
         if any(proposal.id < self.next_id for proposal in proposals):
             raise ValueError("it repeats the id of an earlier point")
-        self.memory, self.planner = dict(record["memory"]), str(record["planner"])
+        if "memory" in record:
+            self.memory, self.planner = dict(record["memory"]), str(record["planner"])
         self.unfinished |= {proposal.id: proposal for proposal in proposals}
         self.next_id = max([self.next_id, *(proposal.id + 1 for proposal in proposals)])
 
@@ -74,6 +79,8 @@ class Ledger:
         if not outcome.failed:
             self.formulation = self.formulation.sized(outcome.constraints)
         self.runs.append(Run(proposal, outcome))
+        self.evaluations += proposal.step != EARLIER
+        self.results += not outcome.failed
         self._finished.add(proposal.id)
         self.unfinished.pop(proposal.id, None)
         self.next_id = max(self.next_id, proposal.id + 1)
@@ -93,7 +100,7 @@ class Ledger:
         return Outcome(float(record["objective"]), values, gradients, message, seconds)
 
 
-def problem_record(formulation: Formulation, tolerance: float) -> Record:
+def problem_record(formulation: Formulation, tolerance: float, *, noisy: bool, std_weight: float) -> Record:
     linear = formulation.linear
     return {
         "type": "problem",
@@ -104,6 +111,7 @@ def problem_record(formulation: Formulation, tolerance: float) -> Record:
         "maximize": formulation.maximize,
         "constraints": [_quantity_entry(each) for each in formulation.constraints],
         "constraint_tolerance": float(tolerance),
+        "noise": {"std_weight": float(std_weight)} if noisy else None,
         "linear": linear
         and {
             "constraints": [_quantity_entry(each) for each in linear.quantities],
@@ -118,6 +126,11 @@ def plan_record(formulation: Formulation, proposals: Sequence[Proposal], planner
     points = [_proposal_entry(formulation, proposal) for proposal in proposals]
     # Through JSON and back, so that the next plan is handed the same with or without a restart.
     return {"type": "plan", "points": points, "planner": planner, "memory": json.loads(json.dumps(memory))}
+
+
+def repeats_record(formulation: Formulation, proposals: Sequence[Proposal]) -> Record:
+    """A plan that leaves the memory as it is."""
+    return {"type": "plan", "points": [_proposal_entry(formulation, proposal) for proposal in proposals]}
 
 
 def run_record(formulation: Formulation, run: Run) -> Record:

@@ -34,6 +34,7 @@ def minimize(
     ----------
     fun : callable
         Maps one point (d,) to a number. To mark a failed run it raises `openmdao.api.AnalysisError` or returns NaN.
+        If it, or a constraint, has a parameter `rng`, that is given a numpy Generator of the run's own.
     bounds : array_like, shape (d, 2), or scipy.optimize.Bounds
         Finite lower and upper bound of each variable. Equal bounds fix a variable.
     jac : callable or True, optional
@@ -42,20 +43,25 @@ def minimize(
     constraints : NonlinearConstraint, LinearConstraint, or a sequence of them, optional
         A nonlinear one is called once a point, after `fun`, and modelled. A linear one holds at every point.
     max_evaluations : int, optional
-        Runs to pay for, initial and failed ones included; by default 30 + 10 d, and at most 300.
+        Runs to pay for, initial and failed ones included; by default 30 + 10 d, and at most 300. Six times that
+        with `replication`.
     n_initial : int, optional
-        Size of the Latin hypercube; by default 2 d + 2, or d / 2 with gradients.
+        Size of the Latin hypercube; by default 2 d + 2, or d / 2 with gradients, or 10 d with `replication`.
     initial_design : array_like, shape (n, d), optional
         Points to run first, in place of the Latin hypercube.
     initial_results : tuple, History or path, optional
         Earlier results, which cost nothing: (x, objective[, constraints[, gradients]]), a history or a journal.
     infill : str or criterion, optional
-        "ei" by default; "pi", "lcb", "msp", "mse", "em4" or "aei".
+        "ei" by default, or "aei" with `replication`; "pi", "lcb", "msp", "mse" or "em4".
     surrogate : Surrogate, optional
     trust_region : bool, optional
         Whether local steps alternate with global ones, as they do by default.
     constraint_tolerance : float, optional
         The largest violation that counts as feasible; 1e-4 by default.
+    replication : Replication, optional
+        For a noisy `fun`: repeat runs where it matters, and optimize and constrain the expected values.
+    std_weight : float, optional
+        Minimize the mean plus this many standard deviations of a noisy `fun`. It implies `replication`.
     batch_size : int, optional
         Points a round. With an executor, the runs in flight at once: by default one a worker.
     executor : concurrent.futures.Executor, optional
@@ -73,6 +79,7 @@ def minimize(
     scipy.optimize.OptimizeResult
         With `x`, `fun`, `constraints`, `maxcv`, `success` (whether `x` is feasible), `stop` (the rule that ended the
         run), `message`, `nfev`, `history`, and `surrogate` (a model of `fun`, trained when it is first read).
+        With `replication`, `fun` is an estimate, with a `standard_error` and a 95 % `interval`.
     """
     if not callable(fun) or not (jac is None or isinstance(jac, bool) or callable(jac)):
         raise TypeError("fun must be callable, and jac callable, True or None: differences would cost d runs a point.")
@@ -87,7 +94,7 @@ def minimize(
     )
     checked = Options.of(options).budgeted(len(formulation.bounds))
     parts = tuple((each.fun, each.jac if callable(each.jac) else None) for each in nonlinear)
-    model = FunctionModel(formulation, fun, False if jac is None else jac, parts)
+    model = FunctionModel(formulation, fun, False if jac is None else jac, parts, checked.seed)
     loop = partial(in_turn, model) if checked.executor is None else partial(on_executor, checked.executor, model)
     with closing(Campaign(formulation, checked, gradients=model.jac is not False)) as campaign:
         return conduct(campaign, loop)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, LinearConstraint
 
 from omkrig._types import FloatArray
-from omkrig.ego.campaign import Campaign
+from omkrig.ego.campaign import NO_GRADIENTS, Campaign
 from omkrig.ego.formulation import Formulation, Quantity, labels_of
 from omkrig.ego.given import linear_of, quantities_of, results_of, warn_of_outsiders
 from omkrig.ego.history import History
@@ -73,6 +73,8 @@ class EGO:
     def ask(self, count: int | None = None) -> FloatArray:
         """New points to run. They are pending until they are told, and later points keep away from them.
 
+        With `replication`, a point comes once for each run that it needs.
+
         Parameters
         ----------
         count : int, optional
@@ -114,6 +116,8 @@ class EGO:
         message : str or sequence of str, optional
             Kept with the runs, such as why they failed.
         """
+        if gradients is not None and self._campaign.options.replication is not None:
+            raise ValueError(NO_GRADIENTS)
         results = results_of(self._campaign.formulation, x, objective, constraints, gradients, message)
         self._campaign.tell(results)
         warn_of_outsiders(self._campaign.formulation, results)

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from omkrig.ego.history import History
+from omkrig.ego.replication import Replication
 
 
 class _Kind(NamedTuple):
@@ -35,6 +36,7 @@ _FLAG = _Kind("True or False", lambda value: isinstance(value, bool | np.bool_))
 _PATH = _Kind("a file path", lambda value: isinstance(value, str | os.PathLike) and bool(os.fspath(value)))
 _FUNCTION = _Kind("a function of the history", callable)
 _EXECUTOR = _Kind("a concurrent.futures.Executor", lambda value: isinstance(value, Executor))
+_REPLICATION = _Kind("an omkrig.Replication()", lambda value: isinstance(value, Replication))
 _CHECKED_ON_USE = _Kind("", lambda value: True)
 
 
@@ -54,6 +56,8 @@ class Options:
     surrogate: Any = _option(None, _CHECKED_ON_USE, "Untrained surrogate to plan with.")
     trust_region: bool = _option(True, _FLAG, "Whether local steps alternate with global ones.")
     constraint_tolerance: float = _option(1e-4, _TOLERANCE, "Largest scaled violation that counts as feasible.")
+    replication: Replication | None = _option(None, _REPLICATION, "How often to run each point of a noisy model.")
+    std_weight: float = _option(0.0, _TOLERANCE, "Standard deviations by which a noisy objective's mean is penalized.")
     batch_size: int | None = _option(None, _COUNT, "Points a round; with an executor, runs in flight at once.")
     executor: Executor | None = _option(None, _EXECUTOR, "Runs the model, asynchronously.")
     journal: str | os.PathLike[str] | None = _option(None, _PATH, "File that keeps every run, and resumes from it.")
@@ -72,6 +76,13 @@ class Options:
             if not (value is None and option.default is None) and not kind.holds(value):
                 error = ValueError if isinstance(value, Real) else TypeError
                 raise error(f"The option {option.name} must be {kind.words}, not {value!r}.")
+        if self.std_weight and self.replication is None:
+            object.__setattr__(self, "replication", Replication())
+
+    @property
+    def noisy(self) -> bool:
+        """Whether designs are judged by a model of their expected responses, and not by single runs."""
+        return self.replication is not None or bool(getattr(self.surrogate, "uses_noise", False))
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
@@ -84,8 +95,9 @@ class Options:
         return cls(**given)
 
     def budgeted(self, dimension: int) -> Self:
-        """These options with the default budget, if they have none: ten runs a variable after a start."""
+        """These options with the default budget, if they have none: ten runs a variable, more under noise."""
         if self.max_evaluations is not None:
             return self
         given = self.n_initial or (0 if self.initial_design is None else len(np.atleast_1d(self.initial_design)))
-        return replace(self, max_evaluations=max(given, 30) + min(10 * dimension, 270))
+        runs_a_point = 1 if self.replication is None else 6
+        return replace(self, max_evaluations=max(given, 30 * runs_a_point) + runs_a_point * min(10 * dimension, 270))

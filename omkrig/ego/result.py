@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from omkrig.core.calibration import Z95
 from omkrig.ego.history import History
 from omkrig.ego.options import Options
 from omkrig.ego.scaling import Sites
@@ -22,9 +23,13 @@ class Result(OptimizeResult):
     x : ndarray, shape (d,)
         The best feasible point, else the one of least violation; NaN if every run failed.
     fun : float
-        The objective there, raw.
-    constraints : ndarray, shape (m,)
-        The modelled constraints there, raw.
+        The objective there, unscaled. For a noisy model it is the estimate of its expectation, and `x` is chosen by it.
+    standard_error : float
+        Of `fun`; zero without noise.
+    interval : tuple of two floats
+        The 95 % interval of `fun`.
+    constraints, constraint_errors : ndarray, shape (m,)
+        The modelled constraints there, unscaled, and their standard errors.
     maxcv : float
         The largest scaled violation there.
     success : bool
@@ -58,12 +63,15 @@ class Result(OptimizeResult):
 def result_of(history: History, options: Options, stop: Stop | None, surrogate: Callable[[int], Surrogate]) -> Result:
     """The best run so far. `surrogate` makes an untrained model for a number of points."""
     best = history.best
+    unknown = np.full((2, 1 + len(history.constraint_names)), np.nan)
+    values, errors = unknown if best is None else np.array([history.estimates[best], history.standard_errors[best]])
     result = Result(
         x=np.full(len(history.names), np.nan) if best is None else history.x[best].copy(),
-        fun=np.nan if best is None else float(history.objective[best]),
-        constraints=np.full(len(history.constraint_names), np.nan)
-        if best is None
-        else history.constraints[best].copy(),
+        fun=float(values[0]),
+        standard_error=float(errors[0]),
+        interval=(float(values[0] - Z95 * errors[0]), float(values[0] + Z95 * errors[0])),
+        constraints=values[1:],
+        constraint_errors=errors[1:],
         maxcv=np.nan if best is None else float(history.violation[best]),
         success=bool(history.feasible.any()),
         stop=stop and stop.value,
@@ -83,7 +91,7 @@ def _shortfall(history: History) -> str:
         causes = Counter(message for message, failed in zip(history.messages, history.failed, strict=True) if failed)
         listed = "".join(f"\n  {count} x {message}" for message, count in causes.most_common(3))
         return f"No run gave a usable result.{listed}"
-    values, (lower, upper) = history.constraints[history.best], history.constraint_bounds.T
+    values, (lower, upper) = history.estimates[history.best, 1:], history.constraint_bounds.T
     worst = np.argmax(np.maximum(lower - values, values - upper) * history.constraint_scales)
     return (
         f"No feasible point was found: the least violation is {history.violation[history.best]:.3g}, "
@@ -95,9 +103,9 @@ def _train(surrogate: Surrogate, history: History) -> Surrogate | None:
     sites = Sites.of(history, ~history.failed, gradients=surrogate.uses_gradients)
     if len(sites.x) < 2:
         return None
+    every_run = history.x[~history.failed], history.objective[~history.failed]
     surrogate.train(
-        sites.x,
-        sites.values[:, 0],
+        *(every_run if surrogate.uses_noise else (sites.x, sites.values[:, 0])),
         gradients=sites.gradients[:, 0] if surrogate.uses_gradients else None,
         input_names=history.names,
         output_names=(history.objective_name,),

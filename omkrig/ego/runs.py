@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -16,7 +17,8 @@ INITIAL = "initial"  # the initial design
 FILL = "fill"  # a further space-filling point, while there are too few results to fit
 TOLD = "told"  # a run that was not asked for
 EARLIER = "earlier"  # a result from before this optimization, which its budget does not pay for
-UNPLANNED = (INITIAL, FILL, TOLD, EARLIER)
+REPEAT = "repeat"  # a further run at an infill point of a noisy model
+UNPLANNED = (INITIAL, FILL, TOLD, EARLIER, REPEAT)
 
 # How an adjoint fails at one point: OpenMDAO's direct solver reports a singular matrix as a RuntimeError.
 _ADJOINT_FAILURES = (AnalysisError, RuntimeError, ArithmeticError, np.linalg.LinAlgError)
@@ -29,6 +31,10 @@ class Proposal:
     id: int
     x: FloatArray  # (d,), in the user's units
     step: str
+
+    def stream(self, seed: int) -> np.random.Generator:
+        """The random numbers of this run: its own, and the same on any worker and after a resume."""
+        return np.random.default_rng([seed, 1, self.id])
 
 
 @dataclass(frozen=True)
@@ -59,7 +65,7 @@ class Outcome:
     def failed(self) -> bool:
         return bool(np.isnan(self.objective))
 
-    @property
+    @cached_property
     def values(self) -> FloatArray:
         """The objective and then every constraint element."""
         return join([np.array(self.objective), *self.constraints])

@@ -1,11 +1,12 @@
 """Between the user's units and the planner's: the unit cube, an objective to minimize, scaled constraints."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from omkrig._types import BoolArray, FloatArray, IntArray
+from omkrig.core.noise import Replicates
 from omkrig.ego.formulation import Formulation, bounds_of, join
 from omkrig.ego.history import History
 from omkrig.ego.planning.evidence import Evidence, Limits
@@ -64,7 +65,7 @@ class Sites:
         rows: dict[tuple[float, ...], int] = {}
         of_run = np.full(len(history), -1)
         of_run[usable] = site = [rows.setdefault(tuple(point), len(rows)) for point in history.x[usable].tolist()]
-        values = np.column_stack([history.objective, history.constraints])[usable]
+        values = history._responses[usable]
         slopes = np.full((*values.shape, len(history.bounds) if gradients else 0), np.nan)
         if gradients and history.gradients is not None:
             slopes = history.gradients[usable]
@@ -85,13 +86,18 @@ def evidence_of(history: History, cube: Cube, pending: FloatArray, *, gradients:
     succeeded = set(map(tuple, sites.x.tolist()))
     distinct = dict.fromkeys(map(tuple, history.x[near & history.failed].tolist()))
     failed = [point for point in distinct if point not in succeeded]
-    return Evidence(
+    evidence = Evidence(
         x=cube.to_unit(sites.x),
         y=sites.values * factors,
         failed=cube.to_unit(np.array(failed).reshape(len(failed), len(cube.bounds))),
         pending=cube.to_unit(pending),
         gradients=sites.gradients[..., cube.free] * factors[:, None] * cube.width if gradients else None,
     )
+    if not history.noisy:
+        return evidence
+    used = sites.of_run >= 0
+    columns = [Replicates.of(values, sites.of_run[used]) for values in (history._responses[used] * factors).T]
+    return replace(evidence, counts=columns[0].counts, variances=np.column_stack([each.variances for each in columns]))
 
 
 def _means(values: FloatArray, site: list[int], count: int) -> FloatArray:

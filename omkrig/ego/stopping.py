@@ -1,5 +1,6 @@
 """Why an optimization ends."""
 
+from collections.abc import Callable
 from enum import StrEnum
 
 import numpy as np
@@ -32,30 +33,41 @@ class Stop(StrEnum):
         }[self]
 
 
-def rule_met(history: History, options: Options, seconds: float) -> Stop | None:
-    """The first rule among the options that holds after `seconds` of wall time."""
-    if options.target is not None and len(history):
-        best = history.best_so_far[-1]
-        if best >= options.target if history.maximize else best <= options.target:
-            return Stop.TARGET
-    if options.max_evaluations is not None and history.evaluations >= options.max_evaluations:
+def rule_met(judged: Callable[[], History | None], options: Options, evaluations: int, seconds: float) -> Stop | None:
+    """The first rule among the options that holds. `judged` gives the history, or None if it is too early to judge."""
+    history = None if options.target is None and options.patience is None else judged()
+    if options.target is not None and history and _reaches(history, options.target):
+        return Stop.TARGET
+    if options.max_evaluations is not None and evaluations >= options.max_evaluations:
         return Stop.MAX_EVALUATIONS
-    if options.patience is not None and runs_without_progress(history) >= options.patience:
+    if options.patience is not None and history and runs_without_progress(history) >= options.patience:
         return Stop.PATIENCE
     if options.max_seconds is not None and seconds >= options.max_seconds:
         return Stop.MAX_SECONDS
     return None
 
 
+def _reaches(history: History, target: float) -> bool:
+    """Under noise, with a standard error to spare."""
+    if (best := history.best) is None or not history.feasible[best]:
+        return False
+    return bool(history._sign * (history.estimates[best, 0] - target) + history.standard_errors[best, 0] <= 0)
+
+
 def runs_without_progress(history: History) -> int:
-    """Infill runs since the best objective last improved or, with nothing feasible yet, the least violation."""
+    """Infill points since the best objective last improved or, with nothing feasible yet, the least violation.
+
+    Under noise, a gain of less than a standard error is none.
+    """
     if history.best is None:
         return 0
+    doubt = 0.0
     if history.feasible.any():
         costs = -history.best_so_far if history.maximize else history.best_so_far
         size = min(abs(costs[-1]), np.ptp(history.objective[history.feasible]))  # a large offset hides no progress
+        doubt = np.nan_to_num(history.standard_errors[history.best, 0])
     else:
         costs = np.fmin.accumulate(history.violation)
         size = costs[-1]
-    last = int(np.argmax(costs <= costs[-1] + _PROGRESS * size))
+    last = int(np.argmax(costs <= costs[-1] + _PROGRESS * size + doubt))
     return sum(step not in UNPLANNED for step in history.steps[last + 1 :])

@@ -16,14 +16,19 @@ from omkrig.ego.given import Results
 from omkrig.ego.history import History
 from omkrig.ego.journal import check_belongs, peek
 from omkrig.ego.options import Options
+from omkrig.ego.replication import Replication
 from omkrig.ego.result import Result
 from omkrig.ego.runs import EARLIER, Run
 from omkrig.mdao import internals, linear
 from omkrig.mdao.model import FactoryModel, ProblemModel
+from omkrig.mdao.random_inputs import RandomInputs, check_distributions
 from omkrig.mdao.seeding import with_cases_read
 from omkrig.mdao.team import Team
-from omkrig.mdao.variables import digest, fixed_inputs
+from omkrig.mdao.variables import digest
 from omkrig.surrogates.base import Surrogate
+
+_UNRECORDABLE = ("executor", "callback", "infill", "surrogate", "initial_results", "replication")
+_REPORTED = ("stop", "message", "fun", "standard_error", "interval")  # entries of the result that OpenMDAO's gains
 
 
 class EGODriver(internals.DriverBase):
@@ -37,6 +42,9 @@ class EGODriver(internals.DriverBase):
     ----------
     use_gradients : bool, optional
         Compute total derivatives once a point, and build the surrogates on them too.
+    random_inputs : dict, optional
+        From the name of a model input to a frozen scipy distribution, which is drawn anew for each run. The expected
+        responses are then optimized, by default with `replication=Replication()`.
     problem_factory : callable, optional
         Builds the same Problem on each worker of an `executor`, since a Problem cannot be pickled.
     run_parallel : bool, optional
@@ -54,6 +62,7 @@ class EGODriver(internals.DriverBase):
     def __init__(self, **options: Any) -> None:
         self._found: Result | None = None
         self._history: History | None = None
+        self._running: Campaign | None = None
         super().__init__(**options)
 
     def _declare_options(self) -> None:
@@ -64,9 +73,16 @@ class EGODriver(internals.DriverBase):
                 default=option.default,
                 desc=option.metadata["description"],
                 check_valid=_check_option,
-                recordable=option.name not in ("executor", "callback", "infill", "surrogate", "initial_results"),
+                recordable=option.name not in _UNRECORDABLE,
             )
         declare("use_gradients", default=False, types=bool, desc="Whether to use total derivatives at each point.")
+        declare(
+            "random_inputs",
+            default=None,
+            check_valid=check_distributions,
+            recordable=False,
+            desc="Distribution of each model input that is drawn anew for every run.",
+        )
         declare(
             "problem_factory",
             default=None,
@@ -80,7 +96,7 @@ class EGODriver(internals.DriverBase):
     @property
     def history(self) -> History | None:
         """Every run of the last optimization, also while it runs or after it raised; None before the first."""
-        return self._history
+        return self._history if self._running is None else self._running.history
 
     @property
     def surrogate(self) -> Surrogate | None:
@@ -99,16 +115,21 @@ class EGODriver(internals.DriverBase):
     def run(self) -> bool:
         """Optimize. As OpenMDAO expects, the answer is True for failure: no feasible point was found."""
         self.result.reset()
-        self._found = self._history = self.result.stop = self.result.message = None
-        model = ProblemModel(internals.problem_of(self), gradients=self.options["use_gradients"])
+        self._found = self._history = None
+        vars(self.result).update(dict.fromkeys(_REPORTED))
         options = Options(**{option.name: self.options[option.name] for option in fields(Options)})
+        random = RandomInputs(dict(self.options["random_inputs"] or {}), options.seed)
+        if random.distributions and options.replication is None:
+            options = replace(options, replication=Replication())
+        model = ProblemModel(internals.problem_of(self), random, gradients=self.options["use_gradients"])
         options = options.budgeted(len(model.formulation.bounds))
         team = self._team(model)
         formulation, first = self._formulate(model, options, team)
         found = team.lead(partial(self._optimize, model, formulation, options, first), model)
         self._history = found.history
         self._close_at(found, model, formulation.linear)
-        self._found, self.result.stop, self.result.message = found, found.stop, found.message
+        self._found = found
+        vars(self.result).update({name: found[name] for name in _REPORTED})
         return not found.success
 
     def _team(self, model: ProblemModel) -> Team:
@@ -132,7 +153,7 @@ class EGODriver(internals.DriverBase):
 
     def _formulate(self, model: ProblemModel, options: Options, team: Team) -> tuple[Formulation, Results]:
         """The whole problem, and the run that it took to learn its linear constraints, if it took one."""
-        inputs = fixed_inputs(model.problem, model.layout)
+        inputs = model.fixed_inputs() | {each.name: each.fingerprint() for each in model.draws}
         formulation = replace(model.formulation, parameters={name: digest(each) for name, each in inputs.items()})
         if not model.layout.linear:
             return formulation, []
@@ -166,25 +187,25 @@ class EGODriver(internals.DriverBase):
         with closing(self._campaign(model, formulation, options)) as campaign:
             for run in campaign.runs:  # a recorder starts its file anew, so it is given the resumed runs again
                 if run.proposal.step != EARLIER:
-                    model.record(run.proposal.x, run.outcome, formulation)
+                    model.record(run, formulation)
             campaign.tell(first)
-            self._history, loop = campaign.history, rounds
+            loop = rounds
             if options.executor is not None:
-                inputs, gradients = fixed_inputs(model.problem, model.layout), self.options["use_gradients"]
-                remote = FactoryModel(self.options["problem_factory"], model.formulation, inputs, gradients)
+                factory, gradients = self.options["problem_factory"], self.options["use_gradients"]
+                remote = FactoryModel(factory, model.formulation, model.fixed_inputs(), model.random, gradients)
                 loop = partial(on_executor, options.executor, remote)
 
             def finished(run: Run) -> None:
-                self._history = campaign.history
                 if options.executor is not None:
                     model.count(run.outcome.seconds)
                     self.result.deriv_evals += self.options["use_gradients"] and not run.outcome.failed
-                    model.record(run.proposal.x, run.outcome, formulation)
+                    model.record(run, formulation)
 
+            self._running = campaign
             try:
                 return conduct(campaign, loop, finished)
             finally:
-                self._history = campaign.history
+                self._history, self._running = campaign.history, None
                 model.reset()
 
     def _close_at(self, found: Result, model: ProblemModel, constraints: Linear | None) -> None:
@@ -192,17 +213,19 @@ class EGODriver(internals.DriverBase):
         if not np.isfinite(found.x).all():
             model.reset()
             return
-        outcome = model.run(found.x, gradients=False)
+        outcome = model.run(found.x, None, gradients=False)
         fault = f"The closing run at the best point failed: {outcome.message}" if outcome.failed else None
         if fault is None and constraints is not None:
             fault = linear.mismatch(model, constraints, found.x)
+        noisy, tolerance = found.history.noisy, 1e-3 * abs(found.fun) + 1e-6 * np.nanstd(found.history.objective)
         if fault is not None:
-            found.success, found.message = False, f"{found.message} {fault}"
+            found.success &= noisy and outcome.failed  # one run of a noisy model refutes nothing
+            found.message = f"{found.message} {fault}"
             warnings.warn(fault, stacklevel=2)
-        elif abs(outcome.objective - found.fun) > 1e-3 * abs(found.fun) + 1e-6 * np.nanstd(found.history.objective):
+        elif not noisy and abs(outcome.objective - found.fun) > tolerance:
             warnings.warn(
-                f"The closing run gave {outcome.objective} where the history has {found.fun}. The model is noisy, "
-                "or has changed since the journal or initial_results was written.",
+                f"The closing run gave {outcome.objective} where the history has {found.fun}. The model is noisy "
+                "(set replication), or has changed since the journal or initial_results was written.",
                 stacklevel=2,
             )
 

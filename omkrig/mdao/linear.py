@@ -24,8 +24,8 @@ def cheap_components(model: ProblemModel) -> set[str] | None:
 def by_probing(model: ProblemModel, paths: set[str]) -> Linear:
     """From wide differences of the components `paths` alone: exact, and in need of no partials."""
 
-    def values(x: FloatArray) -> FloatArray:
-        model.move_to(x)
+    def values(x: FloatArray, rng: np.random.Generator | None = None) -> FloatArray:
+        model.move_to(x, rng)
         internals.run_components(model.problem.model, paths)
         return _read(model)
 
@@ -36,7 +36,7 @@ def by_probing(model: ProblemModel, paths: set[str]) -> Linear:
     matrix = rises / np.where(reach > 0, (centre + reach) - centre, 1.0)
     linear = Linear(tuple(each.quantity for each in model.layout.linear), matrix, middle - matrix @ centre)
     elsewhere = centre - reach * np.linspace(0.7, 1.3, len(reach))
-    values(elsewhere)
+    values(elsewhere, model.random.first_stream())
     if cause := mismatch(model, linear, elsewhere):
         raise ValueError(cause)
     model.reset()
@@ -51,7 +51,7 @@ def by_derivatives(model: ProblemModel, *, gradients: bool) -> tuple[Linear, Flo
         raise ValueError(f"The linear constraints {names} need derivatives: drop derivatives=False from setup.")
     layout.check_totals(layout.linear)
     x = np.clip(join([each.read(problem) for each in layout.design]), *model.formulation.bounds.T)
-    outcome = model.run(x, gradients=gradients)
+    outcome = model.run(x, model.random.first_stream(), gradients=gradients)
     if outcome.failed:
         raise ValueError(
             f"The linear constraints {names} are read from a run at the Problem's own design, which failed "
@@ -76,9 +76,10 @@ def mismatch(model: ProblemModel, linear: Linear, x: FloatArray) -> str | None:
     if agrees.all():
         return None
     label = labels_of(linear.quantities)[np.argmin(agrees)]
+    chance = ", or it depends on random_inputs" if model.draws else ""
     return (
         f"The constraint {label!r} is declared linear=True, but it is not linear in the design variables, or its "
-        "partials are wrong. Drop linear=True to have it modelled."
+        f"partials are wrong{chance}. Drop linear=True to have it modelled."
     )
 
 

@@ -13,9 +13,10 @@ import openmdao.api as om
 from omkrig._types import FloatArray
 from omkrig.ego.formulation import Formulation, split
 from omkrig.ego.journal_format import difference
-from omkrig.ego.runs import Outcome, Proposal, attempt, differentiate
+from omkrig.ego.runs import Outcome, Proposal, Run, attempt, differentiate
 from omkrig.mdao import internals
-from omkrig.mdao.variables import Layout, independent_sources
+from omkrig.mdao.random_inputs import RandomInputs
+from omkrig.mdao.variables import Layout, fixed_inputs, independent_sources
 
 _WORKER = threading.local()  # a Problem is mutable state, so each thread has its own
 _BUILDING = threading.Lock()
@@ -29,20 +30,21 @@ class ProblemModel:
     initial guess, and a run gives the same result after a resume, on any worker, and as the closing run.
     """
 
-    def __init__(self, problem: om.Problem, *, gradients: bool) -> None:
+    def __init__(self, problem: om.Problem, random: RandomInputs, *, gradients: bool) -> None:
         self.problem, self.layout, self._gradients = problem, Layout.of(problem), gradients
-        self.formulation = self.layout.formulation
+        self.formulation, self.random = self.layout.formulation, random
+        self.draws = random.bound_to(problem, self.layout)
         if gradients:
             self.layout.check_totals(self.layout.responses)
         self._start = internals.save_state(problem.model)
         _OWNERS[problem] = os.getpid(), threading.get_ident()
 
     def __call__(self, proposal: Proposal) -> Outcome:
-        return self.run(proposal.x, gradients=self._gradients)
+        return self.run(proposal.x, proposal.stream(self.random.seed), gradients=self._gradients)
 
-    def run(self, x: FloatArray, *, gradients: bool) -> Outcome:
+    def run(self, x: FloatArray, rng: np.random.Generator | None, *, gradients: bool) -> Outcome:
         driver = self.problem.driver
-        self.move_to(x)
+        self.move_to(x, rng)
         with internals.recorded_case(driver) as conclude:
             outcome = attempt(self._solve)
             conclude(outcome.message)
@@ -60,15 +62,25 @@ class ProblemModel:
     def reset(self) -> None:
         internals.restore_state(self.problem.model, self._start)
 
-    def move_to(self, x: FloatArray) -> None:
+    def move_to(self, x: FloatArray, rng: np.random.Generator | None = None) -> None:
+        """Without `rng`, the random inputs keep the values that the user gave them."""
         self.reset()
         self._set_design(x)
+        if rng is not None:
+            for draw in self.draws:
+                self.problem.set_val(draw.name, draw(rng))
 
-    def record(self, x: FloatArray, outcome: Outcome, formulation: Formulation) -> None:
+    def fixed_inputs(self) -> dict[str, FloatArray]:
+        """The values of the independent variables that neither the optimizer nor chance sets."""
+        sources, drawn = independent_sources(self.problem.model), {each.source for each in self.draws}
+        inputs = fixed_inputs(self.problem, self.layout)
+        return {name: values for name, values in inputs.items() if sources[name] not in drawn}
+
+    def record(self, run: Run, formulation: Formulation) -> None:
         """Record a run that was made elsewhere. What it did not report is NaN, rather than stale."""
-        problem, layout = self.problem, self.layout
+        problem, layout, x, outcome = self.problem, self.layout, run.proposal.x, run.outcome
         if internals.has_recorders(problem.driver):
-            self.reset()
+            self.move_to(x, run.proposal.stream(self.random.seed))
             sources = {*independent_sources(problem.model).values()}
             kept = {source: np.array(problem.get_val(source)) for source in sources}
             internals.restore_state(problem.model, [np.full_like(vector, np.nan) for vector in self._start])
@@ -103,6 +115,7 @@ class FactoryModel:
     factory: Callable[[], om.Problem]
     formulation: Formulation
     inputs: Mapping[str, FloatArray]
+    random: RandomInputs
     gradients: bool
     token: str = field(default_factory=lambda: uuid.uuid4().hex)  # tells this optimization's Problem from an older one
 
@@ -125,4 +138,4 @@ class FactoryModel:
         for name, source in independent_sources(problem.model).items():
             if name in self.inputs:
                 problem.set_val(source, self.inputs[name])
-        return ProblemModel(problem, gradients=self.gradients)
+        return ProblemModel(problem, self.random, gradients=self.gradients)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from omkrig._types import FloatArray
+from omkrig._types import FloatArray, IntArray
 
 # What one plan hands to the next: warm starts and the trust region. Plain JSON, so the journal can hold it.
 Memory = dict[str, Any]
@@ -39,7 +39,8 @@ class Evidence:
     failed: FloatArray  # (f, d), points whose run failed
     pending: FloatArray  # (q, d), points that are running now
     gradients: FloatArray | None = None  # (n, 1 + m, d), per unit-cube coordinate; NaN where missing
-    noise_variance: FloatArray | None = None  # (n, 1 + m), variance of each y, for a noisy model
+    counts: IntArray | None = None  # (n,), the runs that each y averages, for a noisy model
+    variances: FloatArray | None = None  # (n, 1 + m), the sample variance of those runs; NaN for a single one
 
 
 @dataclass(frozen=True)

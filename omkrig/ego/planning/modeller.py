@@ -84,8 +84,8 @@ class Modeller:
         warp = Warp.at(level, y, self._bounds(column))
         slope = warp.slope(y)
         gradients = None if evidence.gradients is None else evidence.gradients[:, column] * slope[:, None]
-        noise = None if evidence.noise_variance is None else evidence.noise_variance[:, column] * slope**2
-        sample = Sample.of(evidence.x, warp(y), gradients, noise)
+        variances = None if evidence.variances is None else evidence.variances[:, column] * slope**2
+        sample = Sample.of(evidence.x, warp(y), gradients, counts=evidence.counts, variances=variances)
         method = self._method(sample)
         if start and not tune and len(start["terms"]) == 1:  # a longer trend may not suit the new points
             fitted = Fitted.restore(method, sample, start | {"variance": None})

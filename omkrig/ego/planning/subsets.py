@@ -15,7 +15,7 @@ def spread_subset(evidence: Evidence, best: int) -> Evidence:
     """For the whole region: the best point, and then always the one farthest from those taken."""
     count, dimension = evidence.x.shape
     values = min(count, MOST_VALUES)
-    sloped = 0 if evidence.gradients is None else min(count, max(4, int(P["gcap"] - values) // dimension))
+    sloped = 0 if evidence.gradients is None else min(count, max(6, int(P["gcap"]) // dimension))
     if values == count and sloped in (0, count):
         return evidence
     rows, gaps = [best], np.full(count, np.inf)
@@ -33,14 +33,19 @@ def nearest_subset(evidence: Evidence, centre: FloatArray, widths: FloatArray) -
     else:
         values = int(np.clip(P["lcap"] // dimension, 10, P["lpts"]))
     distances = np.square((evidence.x - centre) / widths).sum(axis=1)
-    return _take(evidence, np.argsort(distances, kind="stable")[:values], values)
+    rows = np.argsort(distances, kind="stable")[:values]
+    if evidence.gradients is not None:
+        reach = max(P["far"] ** 2 * distances[rows[:3]].max(), P["far0"] ** 2 * dimension)
+        rows = rows[distances[rows] <= reach]
+    return _take(evidence, rows, values)
 
 
 def _take(evidence: Evidence, rows: IntArray, sloped: int) -> Evidence:
     """Those rows, of which the first `sloped` keep their gradients."""
-    gradients, noise = evidence.gradients, evidence.noise_variance
+    gradients = evidence.gradients
     if gradients is not None:
         gradients = gradients[rows]
         gradients[sloped:] = np.nan
-    noise = None if noise is None else noise[rows]
-    return replace(evidence, x=evidence.x[rows], y=evidence.y[rows], gradients=gradients, noise_variance=noise)
+    if evidence.counts is not None and evidence.variances is not None:
+        evidence = replace(evidence, counts=evidence.counts[rows], variances=evidence.variances[rows])
+    return replace(evidence, x=evidence.x[rows], y=evidence.y[rows], gradients=gradients)

@@ -16,10 +16,10 @@ def default_surrogate(points: int, dimension: int, *, gradients: bool, noisy: bo
     return omkrig.GradientEnhancedKriging() if points * (1 + dimension) <= _MOST_DIRECT_ROWS else omkrig.WeightedGEK()
 
 
-def planning_method(surrogate: Surrogate | None, dimension: int, *, gradients: bool) -> Method:
+def planning_method(surrogate: Surrogate | None, dimension: int, *, gradients: bool, noisy: bool = False) -> Method:
     """The planner fits subsets, which are small enough for the direct model whatever the size of the problem."""
     if surrogate is None:
-        surrogate = default_surrogate(1, 1, gradients=gradients, noisy=False)
+        surrogate = default_surrogate(1, 1, gradients=gradients, noisy=noisy)
     return surrogate._method(dimension)
 
 
