@@ -225,12 +225,12 @@ class CubicSpline(ProductKernel):
     reach = 7.0
 
     def product(self, xi: FloatArray) -> FloatArray:
-        rest = np.where(xi.real < 1, 1 - xi, 0.0)
+        rest = np.where(xi.real >= 1, 0.0, 1 - xi)
         return np.where(xi.real <= 0.2, 1 + xi * xi * (30 * xi - 15), 1.25 * rest * rest * rest).prod(axis=0)
 
     def log_slope(self, xi: FloatArray) -> FloatArray:
         near = xi.real <= 0.2
-        outer = np.where(xi.real < 1, 1 - xi, np.inf)
+        outer = np.where(xi.real >= 1, np.inf, 1 - xi)
         return np.where(near, xi * (90 * xi - 30), -3.0) / np.where(near, 1 + xi * xi * (30 * xi - 15), outer)
 
 
