@@ -86,7 +86,7 @@ def _site(kernel: Kernel, x: Sequence[Expression], site: FloatArray, weight: flo
         others = {k: prod(factors[:k] + factors[k + 1 :]) for k in pulls}
         return weight * prod(factors) + sum(pull * _spline_descent(gaps[k]) * others[k] for k, pull in pulls.items())
     exponent = float(getattr(kernel, "exponent", 2.0))
-    total = sum(gap**2 if exponent == 2 else abs(gap) ** exponent for gap in gaps)
+    total = sum(gap**2 if exponent == 2 else (gap**2) ** (exponent / 2) for gap in gaps)
     value, decay = _RADIAL.get(kernel.name, _RADIAL["gaussian"])(total)
     along = sum(pull * gaps[k] for k, pull in pulls.items())
     if not pulls or decay is value:
@@ -94,17 +94,22 @@ def _site(kernel: Kernel, x: Sequence[Expression], site: FloatArray, weight: flo
     return weight * value + along * decay
 
 
+def _size(x: Expression) -> Expression:
+    """|x|, written so because Pyomo's interface to SCIP refuses `abs`."""
+    return (x**2) ** 0.5
+
+
 def _ramp(x: Expression) -> Expression:
     """max(x, 0)."""
-    return (x + abs(x)) / 2
+    return (x + _size(x)) / 2
 
 
 def _spline(gap: Expression) -> Expression:
     """The cubic spline's three pieces in one formula."""
-    return 1.25 * _ramp(1 - abs(gap)) ** 3 - 31.25 * _ramp(0.2 - abs(gap)) ** 3
+    return 1.25 * _ramp(1 - _size(gap)) ** 3 - 31.25 * _ramp(0.2 - _size(gap)) ** 3
 
 
 def _spline_descent(gap: Expression) -> Expression:
     """Minus its derivative, from its form Σ cⱼ |gap - knotⱼ|³, which needs no sign function."""
     pieces = ((-1.0, 0.625), (-0.2, -15.625), (0.0, 30.0), (0.2, -15.625), (1.0, 0.625))
-    return sum(-3 * size * (gap - knot) * abs(gap - knot) for knot, size in pieces)
+    return sum(-3 * size * (gap - knot) * _size(gap - knot) for knot, size in pieces)

@@ -127,11 +127,11 @@ def plot_contours(
     x = np.tile(point, (_GRID**2, 1))
     x[:, pair] = np.column_stack([each.ravel() for each in mesh])
     mean, std = subject.predict(x)
-    allowed, log_chance = _feasibility(subject, x)
+    margin, log_chance = _feasibility(subject, x)
     name = label(subject.name, subject.units)
     fields = [(name, mean, "viridis"), (label("standard deviation", subject.units), std, "Blues")]
     if infill is not None:
-        fields.append((*_criterion(subject, infill, maximize, mean, std, allowed, log_chance), "Purples"))
+        fields.append((*_criterion(subject, infill, maximize, mean, std, margin >= 0, log_chance), "Purples"))
     figure = canvas(figure, 3.7 * len(fields), 4.2)
     panels = figure.subplots(1, len(fields), sharex=True, sharey=True)
     limits = subject.bounds[pair] + np.diff(subject.bounds[pair]) * [-0.02, 0.02]  # or points on a bound are cut off
@@ -142,20 +142,22 @@ def plot_contours(
         tidy(axes, _input_label(subject, pair[0]), _input_label(subject, pair[1]) if axes is panels[0] else "")
         _draw_samples(axes, subject, pair)
         axes.set(xlim=limits[0], ylim=limits[1])
-    if not allowed.all():
+    if margin.min() < 0:
         veil = {"colors": "white", "alpha": 0.6, "zorder": 1.5}
-        panels[0].contourf(*mesh, np.exp(log_chance).reshape(_GRID, _GRID), levels=[-1, 0.5], **veil)
+        panels[0].contourf(*mesh, margin.reshape(_GRID, _GRID), levels=[2 * margin.min(), 0], **veil)
     legend(figure, panels[0])
     return figure
 
 
-def _feasibility(subject: Subject, x: FloatArray) -> tuple[BoolArray, FloatArray]:
-    """Where the inequality constraints probably hold, and the logarithm of that probability."""
-    log_chance = np.zeros(len(x))
+def _feasibility(subject: Subject, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The least predicted margin of the inequality constraints, and the logarithm of the chance that all hold."""
+    margin, log_chance = np.full(len(x), np.inf), np.zeros(len(x))
     for model, (lower, upper) in subject.constraints:
         if lower < upper:
-            log_chance += log_probability_between(model.mean(x), model.std(x), lower, upper)[0]
-    return log_chance >= np.log(0.5), log_chance
+            mean = model.mean(x)
+            margin = np.minimum(margin, np.minimum(mean - lower, upper - mean) / (np.ptp(mean) or 1.0))
+            log_chance += log_probability_between(mean, model.std(x), lower, upper)[0]
+    return margin, log_chance
 
 
 def _criterion(

@@ -67,20 +67,21 @@ def sobol_indices(
     shaped = {index_of(name, inputs, "input"): law for name, law in (distributions or {}).items()}
 
     def at(unit: FloatArray) -> FloatArray:
-        x = box[:, 0] + unit * np.diff(box)[:, 0]
+        x = box[:, 0] + unit[:, : len(box)] * np.diff(box)[:, 0]
         for index, law in shaped.items():
             x[:, index] = law.ppf(np.clip(unit[:, index], 1e-12, 1 - 1e-12))
         return mean(x)
 
     middle = at(np.full((1, len(box)), 0.5))[0]  # subtracted, so that a constant output is exactly 0
+    width = max(2, len(box))  # scipy fails on one input, so that gets an idle second
     result = stats.sobol_indices(
         func=lambda unit: (at(unit.T) - middle).reshape(unit.shape[1], -1).T,
         n=1 << (int(samples) - 1).bit_length(),
-        dists=[stats.uniform()] * len(box),
+        dists=[stats.uniform()] * width,
         rng=np.random.default_rng(seed),
     )
-    shape = (*np.shape(middle), len(box))
-    first, total = (np.clip(np.reshape(each, shape), 0, 1) for each in (result.first_order, result.total_order))
+    shares = np.reshape([result.first_order, result.total_order], (2, *np.shape(middle), width))
+    first, total = np.clip(shares[..., : len(box)], 0, 1)
     outputs = outputs or tuple(f"y{k}" for k in range(np.size(middle)))
     return SobolIndices(np.minimum(first, total), total, tuple(inputs), tuple(outputs))
 

@@ -1,8 +1,10 @@
 """`omkrig suggest`."""
 
 import re
+import warnings
 from argparse import Namespace
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -21,18 +23,43 @@ from omkrig.studies.commands.common import (
     units_of,
     write_columns,
 )
-from omkrig.tables import Table
+from omkrig.tables import Table, TableError
 from omkrig.tables.cells import is_missing, is_number
 
 Ranges = dict[str, tuple[float, float]]  # by the table's key
 
+_LONGEST_HEADER = 100_000  # bytes
 _WAITING = re.compile(r"|[-–—?.]+|pending|running|queued|todo|tbd", re.IGNORECASE)
 _FAILED = re.compile(r"fail(ed|ure)?|error|crash(ed)?|diverged|[+-]?inf(inity)?", re.IGNORECASE)
 
 
 def run(arguments: Namespace) -> None:
-    table = open_table(arguments)
     require_writable(arguments.file, arguments.table)
+    try:
+        table = open_table(arguments)
+    except TableError:
+        if not _has_no_rows(Path(arguments.table)):
+            raise
+        _start(arguments)
+    else:
+        _proceed(arguments, table)
+
+
+def _has_no_rows(path: Path) -> bool:
+    return path.stat().st_size < _LONGEST_HEADER and len(path.read_bytes().strip().splitlines()) <= 1
+
+
+def _start(arguments: Namespace) -> None:
+    """The first points of a study whose table is only a header so far."""
+    ranges = dict(map(_range, arguments.bounds))
+    if not ranges or not {name.casefold() for name in arguments.inputs or ()} <= set(map(str.casefold, ranges)):
+        raise ValueError(f"{arguments.table} has no rows yet, so give --bounds for every input, such as alpha=-2:8.")
+    size = max(2, arguments.count)
+    with EGO(list(ranges.values()), names=list(ranges), n_initial=size, seed=arguments.seed, progress=False) as ego:
+        write_columns(arguments, dict(zip(ranges, ego.ask(arguments.count).T, strict=True)), {})
+
+
+def _proceed(arguments: Namespace, table: Table) -> None:
     ranges, limits = _bounds(table, arguments.bounds), _limits(table, arguments.constraint)
     inputs, objective = _roles(arguments, table, ranges, limits)
     x, responses = table.numbers(inputs), [objective, *limits]
@@ -64,17 +91,18 @@ def run(arguments: Namespace) -> None:
 
 
 def _bounds(table: Table, words: Sequence[str]) -> Ranges:
-    ranges: Ranges = {}
-    for word in words:
-        name, _, span = word.rpartition("=")
-        try:
-            low, high = map(float, span.split(":"))
-        except ValueError:
-            low = high = np.nan
-        if not name or not -np.inf < low <= high < np.inf:
-            raise ValueError(f"--bounds takes INPUT=LOW:HIGH with LOW up to HIGH, such as alpha=-2:8, not {word!r}.")
-        ranges |= {table.resolve(column): (low, high) for column in columns_of(table, [name.strip()])}
-    return ranges
+    return {table.resolve(column): span for name, span in map(_range, words) for column in columns_of(table, [name])}
+
+
+def _range(word: str) -> tuple[str, tuple[float, float]]:
+    name, _, span = word.rpartition("=")
+    try:
+        low, high = map(float, span.split(":"))
+    except ValueError:
+        low = high = np.nan
+    if not name or not -np.inf < low <= high < np.inf:
+        raise ValueError(f"--bounds takes INPUT=LOW:HIGH with LOW up to HIGH, such as alpha=-2:8, not {word!r}.")
+    return name.strip(), (low, high)
 
 
 def _limits(table: Table, rules: Sequence[str]) -> Ranges:
@@ -102,6 +130,10 @@ def _roles(arguments: Namespace, table: Table, ranges: Ranges, limits: Ranges) -
         others = [key for key in spare if key != table.resolve(objective) and any(table.text(key))]
         others = [key for key in others if not _counts_rows(table.text(key))] or others
         inputs = [key for key in table if key in (ranges or others)]
+        if ranges and others:
+            warnings.warn(
+                f"Only the columns in --bounds are inputs, not {others}. To choose, give --inputs.", stacklevel=1
+            )
     if not inputs:
         raise ValueError("No column of numbers is left to be an input. Name them with --inputs.")
     keys = list(map(table.resolve, inputs))

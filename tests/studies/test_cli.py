@@ -1,0 +1,174 @@
+import io
+import shlex
+import subprocess
+import sys
+import time
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist, pdist
+
+import omkrig
+from omkrig.studies import report_model
+from omkrig.studies.cli import SURROGATES, main
+from omkrig.studies.commands import common
+from omkrig.tables import write_table
+from tests.studies.helpers import DRAG, LIFT, SLOPES, X, polar
+
+
+@pytest.fixture
+def omk(capsys, monkeypatch):
+    """Run a command line, and return what it wrote to standard output and to standard error."""
+    monkeypatch.setattr(common, "_PATIENCE", 1e3)
+    monkeypatch.setattr(report_model, "picture", lambda *arguments: "")
+    columns = {"Run": range(1, 17), "Alpha (deg)": X[:, 0], "Mach": X[:, 1], "Lift (kN)": LIFT, "Drag": DRAG}
+    write_table("t.csv", columns | {"g1": SLOPES[:, 0], "g2": SLOPES[:, 1], "var": np.full(16, 0.01)})
+
+    def run(line, status=0):
+        try:
+            code = main(shlex.split(line))
+        except SystemExit as stop:
+            code = stop.code
+        printed = capsys.readouterr()
+        assert code == status, printed.err
+        return printed
+
+    return run
+
+
+def numbers(text):
+    return np.loadtxt(io.StringIO(text), delimiter=",", skiprows=1, ndmin=2)
+
+
+def test_fit_predict_and_report(omk):
+    loo = polar(both=True).loo()
+    printed = omk("fit t.csv --inputs alpha,mach --outputs lift drag -o m.npz").out
+    assert f"lift (kN) {loo.rmse[0]:.3g} {loo.nrmse[0]:.3g}" in " ".join(printed.split())
+    write_table("p.csv", {"MACH": [0.5, 0.6], "note": ["a", "b"], "alpha [rad]": np.radians([3, 30])})
+    out, err = omk("predict m.npz p.csv")
+    model, x = omkrig.load("m.npz"), [[3, 0.5], [30, 0.6]]
+    assert out.splitlines()[0] == '"alpha (rad)",mach,"lift (kN)","lift_std (kN)",drag,drag_std'
+    assert_allclose(numbers(out)[:, 2::2], model.mean(x), rtol=1e-6)
+    assert_allclose(numbers(out)[:, 3::2], model.std(x), rtol=1e-3)
+    assert "1 of the 2 rows lie outside the training data" in err
+    assert "lift: RMSE" in omk("predict m.npz t.csv -o out.csv").err
+    assert_allclose(omkrig.read_table("out.csv")["lift"], LIFT, atol=1e-5)
+    omk("report m.npz")
+    assert "Surrogate of lift, drag" in Path("m.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(("kind", "name"), SURROGATES.items())
+def test_every_surrogate_can_be_fitted(omk, kind, name):
+    gradients = "--gradients 'g?'" * getattr(omkrig, name).uses_gradients
+    omk(f"fit t.csv --inputs alpha mach --outputs lift -o m.npz --surrogate {kind} {gradients}")
+    assert_allclose(omkrig.load("m.npz").mean(X * 0.99), polar(getattr(omkrig, name)()).mean(X * 0.99), atol=1e-4)
+
+
+def test_model_flags_reach_the_surrogate(omk):
+    omk("fit t.csv --inputs alpha mach --outputs lift -o m.npz --noise-variance var --trend 2 --kernel matern32")
+    model = omkrig.load("m.npz")
+    assert (model.uses_noise, model.options["trend"], model.options["kernel"]) == (True, 2, "matern32")
+
+
+def test_names_stay_text_in_the_result(omk):
+    write_table("f.csv", {"=1+1": X[:, 0], "@SUM": np.sin(X[:, 0])})
+    omk("fit f.csv --inputs =1+1 --outputs @SUM -o m.npz")
+    assert omk("predict m.npz f.csv").out.startswith('"\'=1+1","\'@SUM","\'@SUM_std"')
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("fit none.csv --inputs a --outputs b -o m.npz", "none.csv: No such file"),
+        ("fit t.csv --inputs alpah --outputs lift -o m.npz", "no column 'alpah'. Is it 'Alpha (deg)'?"),
+        ("fit t.csv --inputs alpha --outputs ALPHA -o m.npz", "named twice"),
+        ("fit t.csv --inputs alpha --outputs lift -o t.csv", "would overwrite t.csv"),
+        ("fit t.csv --inputs alpha --outputs lift -o no/m.npz", "folder that exists"),
+        ("fit t.csv --inputs alpha --outputs lift -o m.npz --gradients g1 g2", "--gradients names 2 columns"),
+        ("fit t.csv --inputs alpha --outputs lift -o m.npz --surrogate weighted-gek", "needs --gradients"),
+        ("fit t.csv --inputs alpha --outputs lift -o m.npz --kernel round", "'round'"),
+        ("fit t.csv --inputs alpha --outputs lift -o m.npz --max-bytes 9", "--max-bytes"),
+        ("fit twins.csv --inputs x --outputs y -o m.npz", "Lines 2 and 4 have the same inputs"),
+        ("fit twins.csv --inputs y --outputs z -o m.npz", "line 3"),
+        ("predict t.csv t.csv", "not an omkrig model file"),
+        ("report t.csv", "neither a model file nor a journal"),
+        ("suggest twins.csv --inputs x --objective w", "Line 3, column 'w': '2..5' is not a number"),
+        ("suggest t.csv --inputs alpha --objective drag --bounds alpha=3:1", "--bounds takes"),
+        ("suggest t.csv --inputs alpha --objective drag --bounds lift=0:1", "not an input"),
+        ("suggest t.csv --inputs alpha --objective drag --constraint lift", "--constraint takes"),
+        ("suggest t.csv --inputs alpha --objective drag --constraint alpha>1", "limit it with --bounds"),
+    ],
+)
+def test_an_error_is_one_line(omk, line, words):
+    Path("twins.csv").write_text("x,y,z,w\n1,1,1,1\n2,2,,2..5\n1,3,1,1\n")
+    out, err = omk(line, status=1)
+    assert words in err
+    assert (out, err.count("\n"), Path("m.npz").exists()) == ("", 1, False)
+
+
+@pytest.mark.parametrize("line", ["", "fit t.csv", "suggest t.csv -n 0", "train"])
+def test_a_wrong_command_line_is_one_line_too(omk, line):
+    assert omk(line, status=2).err.count("\n") == 1
+
+
+def test_help_needs_no_numerical_library():
+    script = "import sys, runpy; sys.modules['numpy'] = None; runpy.run_module('omkrig', run_name='__main__')"
+    done = subprocess.run([sys.executable, "-c", script, "suggest", "--help"], capture_output=True, text=True)
+    assert (done.returncode, "--constraint RULE" in done.stdout) == (0, True)
+
+
+def test_long_work_shows_progress(monkeypatch):
+    monkeypatch.setattr(common, "_PATIENCE", 0.0)
+    monkeypatch.setattr(sys, "stderr", shown := io.StringIO())
+    with common.progress(Namespace(quiet=False), "Fitting"):
+        deadline = time.monotonic() + 30
+        while not shown.getvalue() and time.monotonic() < deadline:
+            time.sleep(0.01)
+    assert shown.getvalue().startswith("Fitting ...")
+
+
+@pytest.mark.parametrize(
+    ("flags", "sign", "expected"), [("", 1, 0.3), ("--maximize", -1, 0.3), ("--constraint 'g>=1.2'", 1, 0.6)]
+)
+def test_suggestions_lead_to_the_optimum(omk, flags, sign, expected):
+    x = [0.0, 0.45, 0.8, 1.0]
+    for _ in range(5):
+        write_table("r.csv", {"x": x, "g": 2 * np.array(x), "f": sign * (np.array(x) - 0.3) ** 2})
+        x.append(numbers(omk(f"suggest r.csv --inputs x --objective f {flags}").out).item())
+    assert np.abs(np.array(x) - expected).min() < 0.005
+
+
+def test_suggestions_keep_away_from_running_and_failed_rows(omk):
+    rows = [f"{k + 1},{a},{b},{f}" for k, (a, b, f) in enumerate(zip(*X.T, LIFT, strict=True))]
+    Path("r.csv").write_text("\n".join(["run,alpha,mach,f", *rows, "17,4,0.5,FAILED", "18,5,0.5,#DIV/0!\n"]))
+    out, err = omk("suggest r.csv")
+    assert "Minimizing f over alpha=" in err
+    assert f"16 finished, 2 failed, 0 without a result yet. Best so far: f = {LIFT.min():.7g}" in err
+    with Path("r.csv").open("a") as file:
+        file.write(f",{out.splitlines()[1]},\n,99,0.5,running\n")
+    again, err = omk("suggest r.csv --count 3 --bounds alpha=0:8 mach=0.4:0.8")
+    assert "2 failed, 2 without a result" in err
+    points = (np.vstack([numbers(out), numbers(again)]) - [0, 0.4]) / [8, 0.4]
+    assert points.shape == (4, 2)
+    assert pdist(points).min() > 1e-4
+    assert ((points >= 0) & (points <= 1)).all()
+
+
+@pytest.mark.parametrize("rows", ["", "0.5,0.5,\n", "0.5,0.5,failed\n0.1,0.1,3\n"])
+def test_a_table_without_results_gets_a_spread_design(omk, rows):
+    Path("r.csv").write_text(f"a (m),b,f\n{rows}")
+    out = omk("suggest r.csv --bounds a=0:1 b=0:1 -n 5").out
+    assert out.startswith('"a (m)",b\n' if rows else "a,b\n")
+    assert numbers(out).shape == (5, 2)
+    assert pdist(numbers(out)).min() > 0.15
+    assert not rows or cdist(numbers(out), [[0.5, 0.5]]).min() > 0.1
+
+
+def test_the_wing_polar_goes_through_all_commands(omk, shared_data):
+    table = shlex.quote(str(shared_data / "tables" / "crm_wing_rans.csv"))
+    assert "35 rows" in omk(f"fit {table} --inputs alpha_deg mach --outputs cl 'cm?' -o m.npz").out
+    assert numbers(omk(f"predict m.npz {table}").out)[0, 2] == pytest.approx(0.367424, rel=1e-3)
+    assert "m.html" in omk("report m.npz").out

@@ -1,0 +1,113 @@
+import base64
+import re
+from html.parser import HTMLParser
+from pathlib import Path
+from xml.etree import ElementTree
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import omkrig
+from omkrig.studies import report_model, report_run, subject, write_report
+from tests.studies.helpers import CLASSES, X, campaign, polar
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.images, self.words = set(), [], []
+        self.feed(Path(path).read_text(encoding="utf-8"))
+        self.text = " ".join(" ".join(self.words).split())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.images += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.words.append(data)
+
+
+@pytest.fixture
+def _no_pictures(monkeypatch):
+    for module in (report_model, report_run):
+        monkeypatch.setattr(module, "picture", lambda *arguments: "")
+
+
+def test_a_running_jobs_page_is_self_contained_and_keeps_names_as_text():
+    name, message = '<b>"span"</b> & $\\x$\x07 翼', "<script>alert(1)</script>"
+    with campaign(journal="job.jsonl", names=[name, "chord"], message=message):
+        with Path("job.jsonl").open("a") as journal:
+            journal.write('{"half a li')
+        before, figures = Path("job.jsonl").read_bytes(), plt.get_fignums()
+        page = Page(write_report("job.jsonl", "job.html", title="</title><i>"))
+        assert Path("job.jsonl").read_bytes() == before
+    assert not page.tags & {"script", "b", "i", "link"}
+    assert plt.get_fignums() == figures
+    for words in (
+        "Lowest feasible value: cost = 0.4 , in run 15",
+        f"{name} 0.4 0 1 chord 0 0 1 at its lower bound",
+        "stiffness 0.4 0.4 active stress 0 5 inactive",
+        f"1 3 failed {message}",
+    ):
+        assert words in page.text
+    assert "Warning" not in page.text
+    pictures = [
+        base64.b64decode(each.removeprefix("data:image/svg+xml;base64,"), validate=True) for each in page.images
+    ]
+    assert len(pictures) == 5
+    assert '<b>"span"</b> & $\\x$' in "".join(ElementTree.fromstring(pictures[-1]).itertext())
+
+
+@pytest.mark.usefixtures("_no_pictures")
+def test_only_the_poor_output_is_warned_of(rng):
+    model, x = omkrig.Kriging(), rng.random((30, 2))
+    model.train(x, np.column_stack([x.sum(axis=1), rng.normal(size=30)]), output_names=["smooth", "noise"])
+    model.save("model.npz")
+    text = Page(write_report("model.npz")).text
+    assert re.findall(r"Warning: The surrogate of (\w+) is poor", text) == ["noise"]
+
+
+@pytest.mark.usefixtures("_no_pictures")
+@pytest.mark.parametrize("name", CLASSES)
+def test_every_surrogate_reports_its_leave_one_out_error(name):
+    model = polar(getattr(omkrig, name)())
+    assert f"lift {model.loo().rmse:.3g} kN" in Page(write_report(model)).text
+
+
+@pytest.mark.parametrize(
+    ("results", "words"),
+    [
+        ([], "No run has finished yet"),
+        ([(np.nan, np.nan)] * 2, "No run has given a usable result"),
+        ([(1.0, 2.0)], "constraint 2 0 violated"),
+        ([(1.0, -1.0)] * 3, "f = 1 , in run 1"),
+    ],
+)
+def test_a_run_that_has_little_to_show(results, words):
+    ego = omkrig.EGO([(0, 1), (2, 2)], constraint_bounds=[(None, 0)])
+    for k, (objective, constraint) in enumerate(results):
+        ego.tell([k / 4, 2], objective, constraints=[constraint])
+    assert words in Page(write_report(ego)).text
+
+
+def test_a_runs_surrogate_suits_its_data(monkeypatch, rng):
+    def model_of(x, noise=0.0, **extras):
+        ego = omkrig.EGO([(0, 8), (0, 1)])
+        ego.tell(x, x.sum(axis=1) + noise * rng.normal(size=len(x)), **extras)
+        return subject.Subject.of(ego).surrogate, ego.history
+
+    assert model_of(np.vstack([X, X]), noise=0.1)[0].uses_noise
+    monkeypatch.setattr(subject, "MOST_RUNS", 8)
+    monkeypatch.setattr(subject, "_MOST_OBSERVATIONS", 14)
+    model, history = model_of(X, gradients=np.ones_like(X))
+    assert len(model.training_x) == 8
+    assert history.x[history.best].tolist() in model.training_x.tolist()
+    assert np.isfinite(model._state.data.gradients).sum() == 6
+
+
+def test_the_source_is_never_overwritten():
+    polar().save("model.npz")
+    with pytest.raises(ValueError, match="overwrite its own source"):
+        write_report("model.npz", "./model.npz")
+    assert omkrig.load("model.npz").trained
