@@ -17,8 +17,8 @@ from omkrig.gradients.observations import ValuesAndGradients
 from omkrig.gradients.tuning import Tuning
 
 _DETAIL_NOTE = "fine detail"
-# Lengths of the detail, over the spacing of the points. Only long detail differs from noise in the values, and so it
-# is the rival; shorter detail predicts better.
+# Lengths of the detail, over the spacing of the points. Only long detail differs much from noise in the values, and
+# so it is the chief rival; shorter detail predicts better.
 _RIVAL_LENGTH, _DETAIL_LENGTH = 0.5, 0.25
 _LARGEST_MISS = 1e-4  # of a training value, over the deviation of all
 
@@ -58,16 +58,17 @@ class Direct(Universal):
 
     def _scattered(self, sample: Sample, settings: Settings) -> Posterior:
         """The gradients scatter about the fit. Put that down either to noise or to detail."""
-        observations, ratio = self.observe(sample), settings.noise_ratio
-        noisy, gap = self.condition(sample, settings), spacing(observations)
-        level, length = scatter(noisy.settings, observations), _RIVAL_LENGTH * gap
-        rival = self._detailed(sample, settings, ratio * length**2, length).log_likelihood
-        if is_noise(level, noisy.log_likelihood - rival):
-            return noisy.with_settings(notes=settings.notes | {NOISE_NOTE: describe(level)})
-        length, note = _DETAIL_LENGTH * gap, f"{describe(0.0)}, with a scatter of {100 * level:.2g}% taken as detail"
-        return self._detailed(
-            sample, replace(settings, notes=settings.notes | {NOISE_NOTE: note}), ratio * length**2, length
-        )
+        observations, noisy = self.observe(sample), self.condition(sample, settings)
+        level, gap = scatter(noisy.settings, observations), spacing(observations)
+
+        def with_detail(length: float) -> Posterior:
+            return self._detailed(sample, settings, settings.noise_ratio * (length * gap) ** 2, length * gap)
+
+        gain = noisy.log_likelihood - with_detail(_RIVAL_LENGTH).log_likelihood
+        model, note = with_detail(_DETAIL_LENGTH), f"{describe(0.0)}, and their scatter of {level:.1%} is fine detail"
+        if is_noise(level, gain) and noisy.log_likelihood > model.log_likelihood - 1:
+            model, note = noisy, describe(level)
+        return model.with_settings(notes=model.settings.notes | {NOISE_NOTE: note})
 
     def _interpolating(self, sample: Sample, settings: Settings) -> Posterior:
         """On a polynomial the length scales grow until even the least nugget smooths. A trace of detail undoes that."""

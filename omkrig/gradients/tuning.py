@@ -115,7 +115,7 @@ class Tuning:
         return make_kernel(self.kernel, typical * self._activity**-0.25)
 
     def _directions(self, form: str) -> FloatArray:
-        """Tied length scales are ℓₖ = a · activityₖᵇ (after Cheng and Zimmermann): two parameters for any d."""
+        """Tied length scales are ℓₖ = a · activityₖᵇ: two parameters for any d."""
         dimension = self.sample.dimension
         if form != "tied":
             return np.eye(dimension, dimension if form == "free" else 0)
@@ -136,8 +136,9 @@ class Tuning:
         small = self.objective.size <= _SMALL
         exact = self._search(form, noisy=False).cold(restarts=int(small))
         best = self._with_noise_if_shown(form, exact, cold=True)
-        if small and self._may_be_noisy and not best.noise_ratio:
-            return self._better(exact, self._search(form, noisy=True).cold())
+        if small and self._may_be_noisy:
+            rival = self._better(exact, self._search(form, noisy=True).cold())
+            return rival if rival.cost < best.cost else best
         return best
 
     def _warm(self, form: str, start: Settings | Optimum) -> Optimum:

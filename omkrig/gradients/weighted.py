@@ -39,7 +39,7 @@ class Weighted:
         tuned = tuning.run(start)
         model = WeightedModel.of(observations, tuned.settings(basis))
         if level := scatter(model.settings, observations):
-            rival = WeightedModel.of(observations, replace(tuning, exact=True).run(model.settings).settings(basis))
+            rival = WeightedModel.of(observations, replace(tuning, exact=True).run().settings(basis))
             if not is_noise(level, model.log_likelihood - rival.log_likelihood):
                 model, level = rival, 0.0
         factor = calibration(model.leave_one_out(), round(tuned.parameters * len(sample) / likelihood.size))
