@@ -19,15 +19,14 @@ from omkrig.core.training import length_penalty
 from omkrig.core.universal import Universal
 from omkrig.trends.candidates import Candidates, identifiable
 from omkrig.trends.evidence import TermPrior, model_cost
-from omkrig.trends.selection import Selection, most_terms
+from omkrig.trends.selection import TUNED_OPTIMISM, Selection, most_exact_terms, most_terms
 from omkrig.trends.stepwise import sparse_trend
 from omkrig.trends.updates import TrendFit
 
 ROUGHER = ("matern52", "matern32")
-_KERNEL_MARGIN, _TREND_MARGIN = 1.0, 4.0  # the log Bayes factors that count as clear
+_KERNEL_MARGIN, _TREND_MARGIN = 2.0, 4.0  # the log Bayes factors that count as clear
 _THOROUGH = 300  # rows; on more, each training is dear and the evidence is plain, so one trend is tried
-_HIGHEST_DEGREE, _POOL_SIZE = 8, 600
-_OPTIMISM = 0.0
+_HIGHEST_DEGREE, _POOL_SIZE, _MOST_PICKED = 8, 600, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +61,7 @@ class Automatic(Selection):
             note = f"leave-one-out error {best.error / plain.error:.2g} of the plain model's"
         exact = self.exact(sample, best.settings.basis) if self.trend else None
         model = self.untuned(sample, exact) if exact else self.condition(sample, best.settings)
-        return self.finished(model, {"choice": note}, _OPTIMISM * self.trend)
+        return self.finished(model, {"choice": note}, TUNED_OPTIMISM * self.trend)
 
 
 def _cost(trial: _Trial) -> float:
@@ -97,7 +96,7 @@ class _Contest:
     def exact(self) -> Basis | None:
         """Look in the largest total-order set that the data determine, and sparsely in the next."""
         orders = self.pool.degrees.sum(axis=1)
-        known = np.count_nonzero(np.bincount(orders).cumsum() <= most_terms(self.sample)) - 1
+        known = np.count_nonzero(np.bincount(orders).cumsum() <= most_exact_terms(self.sample)) - 1
         sets = [np.flatnonzero(orders <= order) for order in (known, known + 1) if 0 < order <= orders.max()]
         return self.method.exact_among(self.sample, self.pool, self.design, sets)
 
@@ -161,7 +160,7 @@ class _Contest:
         columns = np.column_stack([self.design, self.sample.y])
         if metric is not None:
             columns = self.method.condition(self.sample, metric).factor.whiten(columns)
-        most = min(int(0.7 * len(self.sample)), most_terms(self.sample), 100)
+        most = min(most_terms(self.sample), _MOST_PICKED)
         return sparse_trend(columns[:, :-1], columns[:, -1], self.prior, most)
 
     def _with_terms(self, kernel: str, terms: list[int], start: Settings | None) -> _Trial:

@@ -15,9 +15,10 @@ from omkrig.core.basis import Basis
 from omkrig.core.factor import solve_triangular
 from omkrig.core.posterior import Posterior
 
-# Measured on test functions. The last is for trends that leave few degrees of freedom, whose fit the length scales
-# can then tune to perfection.
-_TERM_COST, _CLASS_COST, _CROWDING_COST = 0.5, 1.0, 8.0
+# These costs were set on test functions.
+_TERM_COST, _CLASS_COST = 0.5, 1.0
+_DEGREE_COST = 1.0  # for the highest degree: a steep term may do no more than absorb one extreme point
+_CROWDING_COST = 8.0  # for terms over spare rows: length scales can tune a few residuals to perfection
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,8 @@ class TermPrior:
 
     def cost(self, terms: list[int]) -> float:
         """Zero for the constant alone."""
-        return float(self._class_costs(terms).sum()) + _CROWDING_COST * (len(terms) - 1) / (self.rows - len(terms))
+        degree, crowding = self.pool.degrees[terms].sum(axis=1).max(), (len(terms) - 1) / (self.rows - len(terms))
+        return float(self._class_costs(terms).sum() + _DEGREE_COST * degree + _CROWDING_COST * crowding)
 
     def changes(self, terms: list[int], step: int) -> FloatArray:
         """What each term of the pool adds to the cost of its class by entering (`step` 1) or leaving (-1)."""

@@ -17,11 +17,10 @@ from omkrig.core.posterior import Posterior
 from omkrig.core.sample import Sample
 from omkrig.core.universal import Universal
 from omkrig.trends.candidates import Candidates
-from omkrig.trends.selection import Selection, most_terms
+from omkrig.trends.selection import TUNED_OPTIMISM, UNTUNED_OPTIMISM, Selection, most_terms
 from omkrig.trends.updates import TrendFit
 
 RISES = 3
-_OPTIMISM = 0.0
 RETUNE_ALWAYS = 200  # rows; with more, the hyperparameters are tuned again only when the trend has doubled
 
 
@@ -118,7 +117,7 @@ class GrownTrend(Selection, ABC):
         kind = self.candidates.kind.replace("_", " ")
         chosen = self.candidates.order_of(model.settings.basis.degrees).max()
         note = f"{len(pool)} ({kind}, up to order {orders.max()}); the trend has order {chosen}"
-        return self.finished(model, {"candidates": note}, _OPTIMISM)
+        return self.finished(model, {"candidates": note}, UNTUNED_OPTIMISM if self.sequential else TUNED_OPTIMISM)
 
     def _grown(self, paths: Paths, sets: dict[int, IntArray], start: Settings | None) -> Posterior:
         sample, plain = paths.sample, self.plain(paths.sample, start)

@@ -16,6 +16,8 @@ from omkrig.trends.candidates import level_counts
 from omkrig.trends.least_angle import least_angle_order
 
 MOST_TERMS = 300
+# Set from the coverage of test points. A choice is more optimistic if the hyperparameters were tuned to each rival.
+TUNED_OPTIMISM, UNTUNED_OPTIMISM = 3.0, 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,7 @@ class Selection:
 
     def exact_among(self, sample: Sample, pool: Basis, design: FloatArray, sets: Iterable[IntArray]) -> Basis | None:
         """An exact trend from one of several sets of the pool's rows; `design` holds the pool's values."""
-        most = most_terms(sample)
+        most = most_exact_terms(sample)
         for terms in sets:
             if len(terms) > most:
                 terms = np.sort(terms[[0, *least_angle_order(design[:, terms], sample.y, most - 1)]])
@@ -64,16 +66,22 @@ class Selection:
     def finished(self, model: Posterior, notes: dict[str, Any], optimism: float = 0.0) -> Posterior:
         """Calibrated, and widened for a trend that was picked to suit the very points that calibrate it.
 
-        The deviation grows by `optimism` for each picked term over each degree of freedom that is left.
+        For k picked terms, the factor is 1.2 + `optimism` · k / (the degrees of freedom that are left).
         """
         model = self.base.calibrated(model)
         settings, rows = model.settings, len(model.observations.y)
-        factor = 1 + optimism * (len(settings.basis) - 1) / max(1, rows - len(settings.basis))
+        picked = len(settings.basis) - 1
+        factor = 1.2 + optimism * picked / (rows - picked - 1) if optimism and picked else 1.0
         return model.with_settings(calibration=settings.calibration * factor, notes=settings.notes | notes)
 
 
 def most_terms(sample: Sample) -> int:
-    """Two rows stay spare, so that the variance can be estimated even with one left out."""
+    """A quarter of the rows stay spare: with fewer, a small leave-one-out error is mostly chance."""
+    return min(3 * len(sample) // 4, most_exact_terms(sample))
+
+
+def most_exact_terms(sample: Sample) -> int:
+    """An exact fit with two rows to spare is no chance."""
     return max(1, min(len(sample) - 2, MOST_TERMS))
 
 

@@ -14,11 +14,11 @@ from omkrig.core.posterior import Posterior
 from omkrig.core.sample import Sample
 from omkrig.trends.bit_search import exhaustive, genetic
 from omkrig.trends.indicator import IndicatedTrend, even_points
+from omkrig.trends.selection import UNTUNED_OPTIMISM
 from omkrig.trends.updates import TrendFit, held_out_error
 
 OBJECTIVES = ("integrated_error", "leave_one_out")
 MOST_EXHAUSTIVE = 12  # terms beside the constant: 4,096 subsets
-_OPTIMISM = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,7 @@ class OptimizedTrend(IndicatedTrend):
                 basis, how = self._subset(sample, model)
                 model = self.condition(sample, replace(model.settings, basis=basis, variance=None))
             notes["subset"] = f"{len(basis)} of {len(full)} terms, {how}"
-        return self.finished(model, notes, _OPTIMISM)
+        return self.finished(model, notes, UNTUNED_OPTIMISM)
 
     def _subset(self, sample: Sample, model: Posterior) -> tuple[Basis, str]:
         full = model.settings.basis

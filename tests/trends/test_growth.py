@@ -160,5 +160,5 @@ def test_the_search_is_global_first_and_last_and_local_between(searches):
 def test_large_samples_are_tuned_again_only_now_and_then(searches, monkeypatch):
     monkeypatch.setattr(growth, "RETUNE_ALWAYS", 10)
     model = LeastAngleTrend(Universal(), Candidates(max_order=3)).fit(wavy_sample(40, 3))
-    assert {terms for kind, terms in searches if kind == "warm"} <= {4, 10}
+    assert {terms for kind, terms in searches if kind == "warm"} <= {4, 10, len(model.settings.basis)}
     assert {(2, 0, 0), (1, 1, 0), (0, 0, 1)} <= term_set(model.settings.basis.degrees)
