@@ -6,19 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from omkrig._types import FloatArray
-from omkrig.core.basis import total_order_size
 from omkrig.core.fitted import Fitted
 from omkrig.core.model import Method
 from omkrig.core.sample import Sample
 from omkrig.core.universal import TooFewRows, Universal
 from omkrig.ego.planning.evidence import Evidence, Limits
 from omkrig.ego.planning.models import Models, Output
-from omkrig.ego.planning.tuning import P
 from omkrig.ego.planning.warping import Warp, neighbours
 
 Record = dict[str, Any]
 
-_LARGE = 400  # observations from which a search from scratch costs too much to repeat
+_LARGE = 150  # observations from which a search from scratch costs too much to repeat
+_LEVEL_COST = 2.0  # in log likelihood, that each step towards a stronger transform must gain
 
 
 class _Trial(NamedTuple):
@@ -39,18 +38,17 @@ class Modeller:
     method: Method
     limits: Limits
     transforms: bool
-    quadratic: bool = False  # take a quadratic trend once the points allow: near an optimum, little else is left
 
     def fit(self, evidence: Evidence, total: int, state: Record | None) -> tuple[Models, Record]:
         """Model `evidence`, which is part of `total` points. `state` is the last fit's, and is returned anew."""
         size = len(evidence.x) + (0 if evidence.gradients is None else np.isfinite(evidence.gradients[:, 0]).sum())
         state = dict(state or {"searched": 0, "tuned": 0, "outputs": [None] * evidence.y.shape[1]})
         columns = list(enumerate(state["outputs"]))
-        if total >= P["refresh"] * state["searched"]:
+        if total >= 1.25 * state["searched"] + 2:
             trials = [self._challenge(evidence, column, start, size < _LARGE) for column, start in columns]
             state |= {"searched": total, "tuned": total}
         else:  # one more point hardly moves the hyperparameters of a large model, whose search costs most
-            tune = total - state["tuned"] > min(size // P["hold"], 9)
+            tune = total - state["tuned"] > min(size // 100, 5)
             trials = [self._fit(evidence, column, self._level(start), start, tune=tune) for column, start in columns]
             state |= {"tuned": total} if tune else {}
         outputs = tuple(trial.output for trial in trials)
@@ -86,7 +84,7 @@ class Modeller:
         gradients = None if evidence.gradients is None else evidence.gradients[:, column] * slope[:, None]
         variances = None if evidence.variances is None else evidence.variances[:, column] * slope**2
         sample = Sample.of(evidence.x, warp(y), gradients, counts=evidence.counts, variances=variances)
-        method = self._method(sample)
+        method = self.method
         if start and not tune and len(start["terms"]) == 1:  # a longer trend may not suit the new points
             fitted = Fitted.restore(method, sample, start | {"variance": None})
         else:
@@ -99,9 +97,4 @@ class Modeller:
         # With the transform's Jacobian, this is the likelihood of the response itself, whatever the transform.
         observed = 1 if gradients is None else 1 + np.isfinite(gradients).sum(axis=1)
         likelihood = fitted.model.log_likelihood + float(np.sum(observed * np.log(slope / sample.y_scale)))
-        return _Trial(Output(fitted, method, warp), level, likelihood - P["warp_margin"] * abs(level))
-
-    def _method(self, sample: Sample) -> Method:
-        if self.quadratic and len(sample) >= P["quad"] * total_order_size(sample.dimension, 2) + 2:
-            return Universal(order=2)
-        return self.method
+        return _Trial(Output(fitted, method, warp), level, likelihood - _LEVEL_COST * abs(level))

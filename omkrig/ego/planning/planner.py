@@ -8,10 +8,11 @@ import numpy as np
 from omkrig.core.threads import threads_for
 from omkrig.ego.planning.criteria import Criterion, resolve
 from omkrig.ego.planning.evidence import Evidence, Limits, Memory, Plan
+from omkrig.ego.planning.local_methods import LocalGradients, LocalValues
 from omkrig.ego.planning.modeller import Modeller
+from omkrig.ego.planning.noisy_round import NoisyRound
 from omkrig.ego.planning.round import Round, Strategy
-from omkrig.ego.planning.surrogate_choice import check_surrogate, default_surrogate, planning_method
-from omkrig.ego.planning.tuning import P
+from omkrig.ego.planning.surrogate_choice import check_surrogate, default_surrogate, has_nugget, planning_method
 from omkrig.ego.region import Region
 from omkrig.surrogates.base import Surrogate
 
@@ -38,10 +39,12 @@ class Planner:
         if surrogate is not None:
             check_surrogate(surrogate, gradients=gradients, noisy=noisy)
         smoothing = noisy or (surrogate is not None and surrogate.uses_noise)
-        method = planning_method(surrogate, region.dimension, gradients=gradients)
+        method = planning_method(surrogate, region.dimension, gradients=gradients, noisy=noisy)
         # A user's criterion sees the objective itself; and a transform would change what a noisy mean is the mean of.
         modeller = Modeller(method, limits, transforms=trust_region and name != "custom" and not smoothing)
-        local = replace(modeller, quadratic=surrogate is None and not gradients, transforms=modeller.transforms and P["lwarp"]) if trust_region else None
+        smooths = smoothing or (surrogate is not None and has_nugget(surrogate))
+        local_method = method if smooths else LocalGradients() if gradients else LocalValues()
+        local = replace(modeller, method=local_method) if trust_region else None
         self._strategy = Strategy(region, limits, criterion, name, modeller, local, smoothing)
 
     def final_surrogate(self, points: int) -> Surrogate:
@@ -55,5 +58,6 @@ class Planner:
     ) -> Plan:
         """Exactly `count` new points or, for None, the criterion's own round, of at most `remaining`."""
         memory = dict(memory) if memory.get("version") == MEMORY_VERSION else {"version": MEMORY_VERSION}
+        kind = NoisyRound if self._strategy.smoothing else Round
         with threads_for(0):
-            return Round(self._strategy, evidence, memory, rng).plan(count, remaining)
+            return kind(self._strategy, evidence, memory, rng).plan(count, remaining)

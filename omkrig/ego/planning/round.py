@@ -51,7 +51,7 @@ class Round:
     def plan(self, count: int | None, remaining: int) -> Plan:
         trust, alternates = self._trust, self.strategy.local_modeller is not None
         if alternates:
-            trust.update(self._standing, self.evidence.pending)
+            trust.update(self._standing, self.evidence.pending, sloped=self.evidence.gradients is not None)
         while len(self.points) < (count or 1):
             local = self._local_step() if alternates and trust.is_due else None
             if local is not None:
@@ -60,7 +60,7 @@ class Round:
                 continue
             self._add(list(self._global_step()), "global")
             trust.took_global(self.strategy.region.dimension)
-            if alternates and trust.centre is None and P["basins"] and not self.strategy.smoothing:
+            if alternates and trust.centre is None and P["basins"]:
                 height = self._global_models.outputs[0].fitted.mean
                 trust.adopt(self.evidence.x[row] for row in self._standing.basins(height))
         kept = count or max(remaining, 1)
@@ -94,12 +94,8 @@ class Round:
 
     @cached_property
     def _standing(self) -> Standing:
-        """Under noise, points are compared by the models, with the objective one deviation up: the effective best."""
-        if not self.strategy.smoothing:
-            return self._observed
-        mean, std, *_ = self._global_models.predict(self.evidence.x)
-        mean[:, 0] += std[:, 0]
-        return Standing(self.evidence.x, mean, self.strategy.limits, self.strategy.region)
+        """The order that decides. `NoisyRound` takes it from the models."""
+        return self._observed
 
     def _fit(self, modeller: Modeller, evidence: Evidence, key: str) -> Models:
         models, self.memory[key] = modeller.fit(evidence, len(self.evidence.x), self.memory.get(key))
@@ -112,7 +108,7 @@ class Round:
     @cached_property
     def _local_models(self) -> Models:
         trust, modeller = self._trust, self.strategy.local_modeller
-        if modeller is None or self.strategy.smoothing:
+        if modeller is None:
             return self._global_models
         near = nearest_subset(self.evidence, np.array(trust.centre), np.array(trust.shape or 1.0))
         return self._fit(modeller, near, "local")
@@ -151,11 +147,8 @@ class Round:
 
     @cached_property
     def _noise(self) -> Field | None:
-        variances = self.evidence.noise_variance
-        if self.strategy.name != "aei" or variances is None:
-            return None
-        level = max(float(np.median(variances[:, 0])), 1e-300)
-        return lambda x: (np.full(len(x), level), np.zeros_like(x))
+        """The variance of a new value of the objective, if the criterion is to allow for it."""
+        return None
 
     def _local_step(self) -> FloatArray | None:
         """A step in the trust region, or None if it has nothing to offer."""
@@ -165,16 +158,24 @@ class Round:
         if row is not None and (np.ptp(evidence.y, axis=0).any() or evidence.gradients is not None):
             models = self._local_models.believing(self._unknown)
             widths = trust.reshape(models.lengths) * (trust.radius if overshoot is None else trust.repair_radius)
-            observed = None if self.strategy.smoothing else evidence.y[row]
-            curiosity = P["kappa_fail"] if trust.misses or trust.trials else P["kappa"] if evidence.gradients is None else P["gkappa"]
-            point, gain = stepper.locally(models, evidence.x[row], observed, widths, curiosity)
-            worthwhile = gain > self._least_gain(row) * models.outputs[0].warp.slope(evidence.y[row, 0])
-            if is_new(point[None], stepper.taken)[0] and (worthwhile or not self._standing.feasible[row]):
-                return point
+            least = self._least_gain(row) * models.outputs[0].warp.slope(evidence.y[row, 0])
+            for share in (1.0, 0.05):  # the search of a wide box can overlook the last small gain
+                point, gain = stepper.locally(models, evidence.x[row], evidence.y[row], share * widths, self._curiosity)
+                if is_new(point[None], stepper.taken)[0] and (gain > least or not self._standing.feasible[row]):
+                    return point
         if not trust.trials and overshoot is None:
             trust.retire()
         trust.overshoot = None
         return None
+
+    @property
+    def _curiosity(self) -> float:
+        """Deviations by which a local step leans to the unknown. Without gradients, that keeps the points well spread."""
+        if self._trust.trials:
+            return 1.0
+        if self.evidence.gradients is not None:
+            return 0.0
+        return 1.0 if self._trust.misses else 0.5
 
     def _least_gain(self, row: int) -> float:
         """What a local step must promise: ten digits at the best point, and elsewhere a hope of overtaking it."""

@@ -33,11 +33,7 @@ def nearest_subset(evidence: Evidence, centre: FloatArray, widths: FloatArray) -
     else:
         values = int(np.clip(P["lcap"] // dimension, 10, P["lpts"]))
     distances = np.square((evidence.x - centre) / widths).sum(axis=1)
-    rows = np.argsort(distances, kind="stable")[:values]
-    if evidence.gradients is not None:
-        reach = max(P["far"] ** 2 * distances[rows[:3]].max(), P["far0"] ** 2 * dimension)
-        rows = rows[distances[rows] <= reach]
-    return _take(evidence, rows, values)
+    return _take(evidence, np.argsort(distances, kind="stable")[:values], values)
 
 
 def _take(evidence: Evidence, rows: IntArray, sloped: int) -> Evidence:

@@ -2,7 +2,9 @@
 
 import omkrig
 from omkrig.core.model import Method
+from omkrig.ego.planning.noisy import KERNEL
 from omkrig.surrogates.base import Surrogate
+from omkrig.surrogates.options import row_nuggets
 
 _MOST_DIRECT_ROWS = 3000
 
@@ -10,7 +12,7 @@ _MOST_DIRECT_ROWS = 3000
 def default_surrogate(points: int, dimension: int, *, gradients: bool, noisy: bool) -> Surrogate:
     """The surrogate that suits such data."""
     if noisy:
-        return omkrig.StochasticKriging()
+        return omkrig.StochasticKriging(kernel=KERNEL)
     if not gradients:
         return omkrig.Kriging()
     return omkrig.GradientEnhancedKriging() if points * (1 + dimension) <= _MOST_DIRECT_ROWS else omkrig.WeightedGEK()
@@ -39,3 +41,8 @@ def check_surrogate(surrogate: object, *, gradients: bool, noisy: bool) -> None:
         raise ValueError(f"{kind} interpolates, so it cannot model replicated runs. Use StochasticKriging.")
     if "length_scales" in surrogate.options and surrogate.options["length_scales"] is not None:
         raise ValueError("The optimizer estimates length scales anew in each region. Leave length_scales unset.")
+
+
+def has_nugget(surrogate: Surrogate) -> bool:
+    """Whether the user has asked for the responses to be smoothed."""
+    return bool(row_nuggets(surrogate.options, 1).any())

@@ -46,12 +46,12 @@ class TrustRegion:
     def is_due(self) -> bool:
         return self.centre is not None and self.credit > 0
 
-    def update(self, standing: Standing, pending: FloatArray) -> None:
-        """Judge the local steps that have come back, and follow a new best point."""
+    def update(self, standing: Standing, pending: FloatArray, *, sloped: bool) -> None:
+        """Judge the local steps that have come back, and follow a new best point. `sloped` runs give gradients."""
         waiting = [trial for trial in self.trials if find(trial, pending) is not None]
         for trial in self.trials:
             if trial not in waiting:
-                self._judge(trial, standing)
+                self._judge(trial, standing, sloped)
         self.trials = waiting
         best = standing.x[standing.best]
         if find(self.centre, best[None]) is None and not self._is_spent(best):
@@ -60,7 +60,7 @@ class TrustRegion:
         if self.radius < SEPARATION:
             self.retire()
 
-    def _judge(self, trial: Point, standing: Standing) -> None:
+    def _judge(self, trial: Point, standing: Standing, sloped: bool) -> None:
         row, centre = find(trial, standing.x), find(self.centre, standing.x)
         if centre is None:
             return
@@ -76,9 +76,9 @@ class TrustRegion:
             self.radius *= 0.9
             return
         # A miss improves the models too, and the more inputs there are, the more misses it takes to settle them.
-        self.radius = float(np.clip(reach, self.radius / 2, self.radius)) * P["shrink"] ** (2 / (1 + len(trial)))
+        self.radius = float(np.clip(reach, self.radius / 2, self.radius)) * P["shrink"] ** (1 if sloped else 2 / (1 + len(trial)))
         self.misses, self.overshoot = self.misses + 1, None
-        if self.misses >= P["giveup"]:
+        if self.misses >= P["giveup"] + 2 * sloped:
             self.credit = 0
 
     def _reach(self, point: Point | FloatArray) -> float:

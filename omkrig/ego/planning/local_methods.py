@@ -1,0 +1,42 @@
+"""The kriging of a trust region: a few close points, modelled for precision at their centre."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from omkrig.core.basis import Basis, total_order_size
+from omkrig.core.kernels import Gaussian
+from omkrig.core.likelihood import Likelihood
+from omkrig.core.sample import Sample
+from omkrig.core.training import Search
+from omkrig.core.universal import Universal
+from omkrig.gradients.observations import ValuesAndGradients
+from omkrig.ego.planning.tuning import P
+
+
+@dataclass(frozen=True, eq=False)
+class LocalValues(Universal):
+    """Takes a quadratic trend once the points allow, since near an optimum little else is left."""
+
+    def full_basis(self, sample: Sample) -> Basis:
+        enough = len(sample) >= 1.3 * total_order_size(sample.dimension, 2) + 2
+        return Universal(order=2 if enough else 0).full_basis(sample)
+
+
+@dataclass(frozen=True, eq=False)
+class LocalGradients(Universal):
+    """Direct gradient-enhanced kriging with an estimated noise on the gradients.
+
+    Along a descent, neither the spread of the points nor the size of their partials says how fast the response bends
+    in each input. So the length scales are drawn towards one common length in the unit cube.
+    """
+
+    def observe(self, sample: Sample) -> ValuesAndGradients:
+        return ValuesAndGradients.of(sample, 0.0)
+
+    def search(self, sample: Sample, basis: Basis) -> Search:
+        observations = self.observe(sample)
+        extent = np.linalg.norm(np.ptp(sample.x, axis=0) * sample.x_scale)
+        from omkrig.gradients.tuning import _Exact
+        like = Likelihood(observations, observations.design(basis))
+        return Search(like if P["ln"] else _Exact(like), Gaussian(extent / sample.x_scale), None if P["lfree"] else np.ones((sample.dimension, 1)))
