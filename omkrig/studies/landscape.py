@@ -74,6 +74,7 @@ def plot_slices(
         if len(subject.free) > 1:
             axes.axvline(point[k], color="black", linewidth=0.8, linestyle=":", label="held here in the others")
         tidy(axes, _input_label(subject, k), "" if place % columns else label(subject.name, subject.units))
+        axes.locator_params(axis="x", nbins=3)
     for axes in panels[len(chosen) :]:
         axes.remove()
     legend(figure, *panels[: len(chosen)])
@@ -140,6 +141,7 @@ def plot_contours(
         bar = figure.colorbar(filled, ax=axes, location="top", label=title, pad=0.02)
         bar.ax.locator_params(nbins=4)
         tidy(axes, _input_label(subject, pair[0]), _input_label(subject, pair[1]) if axes is panels[0] else "")
+        axes.locator_params(axis="x", nbins=4)
         _draw_samples(axes, subject, pair)
         axes.set(xlim=limits[0], ylim=limits[1])
     if margin.min() < 0:
@@ -174,7 +176,7 @@ def _criterion(
     sign = -1.0 if (history is not None and history.maximize if maximize is None else maximize) else 1.0
     best = np.min(sign * subject.pick(subject.surrogate.training_y))
     if history is not None and history.best is not None and maximize in (None, history.maximize):
-        best = sign * history.objective[history.best]
+        best = sign * history.estimates[history.best, 0]
     scores = criterion(sign * mean, std, float(best))[0]
     title = _CRITERIA.get(infill, infill) if isinstance(infill, str) else "infill criterion"
     if not getattr(criterion, "logarithmic", False):

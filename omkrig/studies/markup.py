@@ -74,7 +74,7 @@ def picture(draw: Callable[["Figure"], object], description: str, width: float, 
         warnings.filterwarnings(
             "ignore", "Glyph .* missing|Matplotlib currently does not support"
         )  # the browser sets it
-        figure = figures.Figure(figsize=(width, height), dpi=72, layout="constrained")
+        figure = figures.Figure(figsize=(width, height), dpi=144, layout="constrained")
         canvas = svg.FigureCanvasSVG(figure)
         draw(figure)
         canvas.print_svg(image, metadata={"Date": None})  # savefig would draw it twice

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_BARS = 25
+_MOST_VECTOR_MARKS = 500  # more make an SVG large and slow
 
 
 def plot_convergence(run: Source, *, figure: "Figure | None" = None) -> "Figure":
@@ -52,8 +53,8 @@ def plot_convergence(run: Source, *, figure: "Figure | None" = None) -> "Figure"
     _draw_runs(left, history, history.objective, history.best_so_far)
     best = history.best
     if best is not None and history.feasible[best]:
-        left.plot(best + 1, history.objective[best], **BEST, label="best")
-        gaps = [np.abs(values - history.objective[best]) for values in (history.objective, history.best_so_far)]
+        left.plot(best + 1, history.estimates[best, 0], **BEST, label="best")
+        gaps = [np.abs(values - history.estimates[best, 0]) for values in (history.objective, history.best_so_far)]
         tidy(right, "run", label("distance from the best", history.objective_units))
         _draw_runs(right, history, *(np.where(gap > 0, gap, np.nan) for gap in gaps))
     else:
@@ -82,7 +83,7 @@ def _draw_runs(axes: Any, history: History, values: FloatArray, best: FloatArray
 
 def _mark(axes: Any, x: Any, y: FloatArray, rows: BoolArray, style: dict[str, Any], text: str) -> None:
     if rows.any():
-        axes.plot(x[rows], y[rows], **style, label=text)
+        axes.plot(x[rows], y[rows], **style, label=text, rasterized=rows.sum() > _MOST_VECTOR_MARKS)
 
 
 def plot_leave_one_out(source: Source, *, output: int | str | None = None, figure: "Figure | None" = None) -> "Figure":

@@ -44,7 +44,7 @@ def pictures(subject: Subject) -> Iterator[Html]:
     yield picture(lambda figure: plot_leave_one_out(subject, figure=figure), "Leave-one-out errors", 9.6, 3.5)
     if free > 1:
         yield tag("h3", "Sensitivity")
-        yield note("Sobol indices of the surrogate, with each input uniform over its range.")
+        yield note("Sobol indices of the surrogate, estimated by sampling, with each input uniform over its range.")
         indices = sobol_indices(subject, samples=_sobol_samples(subject))
         height = sensitivity_height(len(subject.bounds))
         yield picture(lambda figure: plot_sensitivity(indices, figure=figure), "Sobol indices", 7, height)
@@ -78,4 +78,4 @@ def _contour_remarks(subject: Subject, through: str) -> str:
 def _sobol_samples(subject: Subject) -> int:
     points, inputs = subject.surrogate.training_x.shape
     each = (inputs + 2) * points * (inputs + 10)
-    return int(np.clip(_SOBOL_WORK / each / (10 if subject.surrogate.uses_gradients else 1), 512, 4096))
+    return int(np.clip(_SOBOL_WORK / each / (10 if subject.surrogate.uses_gradients else 1), 1024, 4096))

@@ -34,7 +34,9 @@ def overview(history: History) -> Iterator[Html]:
         f"{runs} run{'s' * (runs != 1)}: {feasible} feasible, {runs - feasible - failed} infeasible, {failed} failed."
     )
     if best is not None and feasible:
-        answer = quantity(history.objective_name, history.objective[best], history.objective_units)
+        answer = quantity(history.objective_name, history.estimates[best, 0], history.objective_units)
+        if history.noisy:
+            answer += f" (estimated from noisy runs; standard error {history.standard_errors[best, 0]:.2g})"
         direction = "Highest" if history.maximize else "Lowest"
         yield tag("p", tag("strong", f"{direction} feasible value: {answer}"), f", in run {best + 1}. {counts}")
     else:
@@ -73,7 +75,7 @@ def _design(history: History, row: int) -> Html:
 
 
 def _constraints(history: History, row: int) -> Iterator[Html]:
-    values, (lower, upper) = history.constraints[row], history.constraint_bounds.T
+    values, (lower, upper) = history.estimates[row, 1:], history.constraint_bounds.T
     excess = np.maximum(lower - values, values - upper) * history.constraint_scales
     close = (margins(history, row) <= _ACTIVE) | (excess >= -history.constraint_tolerance)
     states = np.where(excess > history.constraint_tolerance, "violated", np.where(close, "active", "inactive"))

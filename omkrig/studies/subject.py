@@ -186,7 +186,7 @@ class Subject:
 
 def margins(history: History, row: int) -> FloatArray:
     """How far inside its bounds each constraint is at one run, over the spread of its values; negative outside."""
-    values, (lower, upper) = history.constraints[row], history.constraint_bounds.T
+    values, (lower, upper) = history.estimates[row, 1:], history.constraint_bounds.T
     quartiles = np.percentile(history.constraints[~history.failed], [25, 75], axis=0).reshape(2, -1)
     spread = quartiles[1] - quartiles[0]
     return np.minimum(values - lower, upper - values) / np.where(spread > 0, spread, 1 / history.constraint_scales)
@@ -201,7 +201,7 @@ def model_of(history: History, column: int) -> Surrogate:
         raise TooFewRuns(f"A surrogate needs results at 2 or more points, and there are {distinct} so far.")
     gradients = None if history.gradients is None else history.gradients[rows, column]
     surrogate: Surrogate
-    if len(np.unique(np.column_stack([x, y]), axis=0)) > distinct:
+    if history.noisy or len(np.unique(np.column_stack([x, y]), axis=0)) > distinct:
         surrogate, gradients = StochasticKriging(), None
     elif gradients is not None and np.isfinite(gradients).any():
         surrogate, keep = GradientEnhancedKriging(), max(0, _MOST_OBSERVATIONS - len(x)) // x.shape[1]

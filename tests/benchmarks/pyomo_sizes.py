@@ -25,7 +25,7 @@ CASES = [
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="only the two smallest")
-    parser.add_argument("--limit", type=float, default=8.0, help="CPU seconds for each case")
+    parser.add_argument("--limit", type=float, default=6.0, help="CPU seconds for each case")
     arguments = parser.parse_args()
     for inputs, points, kernel, frequency in CASES[: 2 if arguments.quick else None]:
         x, surrogate = qmc.LatinHypercube(inputs, rng=0).random(points), omkrig.Kriging(kernel=kernel)

@@ -91,6 +91,16 @@ def test_a_run_that_has_little_to_show(results, words):
     assert words in Page(write_report(ego)).text
 
 
+@pytest.mark.usefixtures("_no_pictures")
+def test_a_noisy_runs_best_value_is_its_estimate_and_not_one_draw(rng):
+    ego, x = (
+        omkrig.EGO([(0, 1)], replication=omkrig.Replication(target_variance=0.01)),
+        np.tile(np.linspace(0, 1, 6), 4),
+    )
+    ego.tell(x, (x - 0.4) ** 2 + 0.05 * rng.normal(size=len(x)))
+    assert f"f = {ego.result().fun:.7g} (estimated from noisy runs" in Page(write_report(ego)).text
+
+
 def test_a_runs_surrogate_suits_its_data(monkeypatch, rng):
     def model_of(x, noise=0.0, **extras):
         ego = omkrig.EGO([(0, 8), (0, 1)])

@@ -189,4 +189,4 @@ def _standing(history: History, lines: Sequence[int], waiting: int) -> str:
         return counts
     if not history.feasible[best]:
         return f"{counts} None meets the constraints; line {lines[best]} comes closest."
-    return f"{counts} Best so far: {history.objective_name} = {history.objective[best]:.7g}, in line {lines[best]}."
+    return f"{counts} Best so far: {history.objective_name} = {history.estimates[best, 0]:.7g}, in line {lines[best]}."
