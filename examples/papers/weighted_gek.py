@@ -121,7 +121,7 @@ if __name__ == "__main__":
 
     errors = {"curve, 3 sites": curve(arguments.output), "camelback, 15 sites": camelback(arguments.output)}
     print_table("NRMSE", errors)
-    sizes = ([5], [4, 8]) if arguments.quick else ([5, 10, 20], [2, 4, 6, 8])
+    sizes = ([5], [2, 4]) if arguments.quick else ([5, 10, 20], [2, 4, 6, 8])
     correlations = sums_of_squares(arguments.output, *sizes)
     print_table("r²", {f"{d} inputs, {cost} evaluations": row for (d, cost), row in correlations.items()})
     plt.close("all")
