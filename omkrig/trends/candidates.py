@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
-from math import comb
+from math import comb, log10
 
 import numpy as np
 
@@ -66,7 +66,7 @@ class Candidates:
         order = 1 if self.max_order is None else self.max_order
         count = self.count(dimension, order)
         if count > MOST_CANDIDATES:
-            size = f"{count:,}" if count < 10**12 else f"over 10^{len(str(count)) - 1}"
+            size = f"{count:,}" if count < 10**12 else f"over 10^{int(log10(count))}"
             raise ValueError(
                 f"The {self.kind} candidate set of order {order} in {dimension} inputs is too large: it has "
                 f"{'at least ' * (self.kind == 'hyperbolic')}{size} terms, and the limit is {MOST_CANDIDATES:,}. "

@@ -140,9 +140,9 @@ def test_blind_selection_matches_a_slow_version(seed):
 def searches(monkeypatch):
     """The kind of each hyperparameter search, and the number of trend terms that it had."""
     made = []
-    for kind in ("cold", "warm"):
+    for kind, search in (("cold", Search.cold), ("warm", Search.warm)):
 
-        def recorded(self, *args, kind=kind, original=getattr(Search, kind), **options):
+        def recorded(self, *args, kind=kind, original=search, **options):
             made.append((kind, self.objective.design.shape[1]))
             return original(self, *args, **options)
 

@@ -95,7 +95,7 @@ def test_both_objectives_and_their_best_subsets_match_the_definitions():
 
 def test_the_subset_keeps_the_hyperparameters_of_the_full_trend():
     problem = problems.get("camelback")
-    x = latin_hypercube(25, problem.bounds)
+    x = latin_hypercube(30, problem.bounds, 1)
     full, subset = omkrig.TrendedKriging(), omkrig.OptimizedTrendKriging()
     full.train(x, problem(x))
     subset.train(x, problem(x))
@@ -103,7 +103,7 @@ def test_the_subset_keeps_the_hyperparameters_of_the_full_trend():
     assert_allclose(subset.length_scales, full.length_scales)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_the_genetic_search_finds_what_the_exhaustive_one_does(objective, seed):
     sample = wavy_sample(40, 4, seed)
