@@ -21,21 +21,35 @@ class Accuracy:
     rmse: float
     nrmse: float
     coverage: float
+    between: float  # the RMS of the predicted deviation, halfway between training points
     few: bool  # no more points than a plane needs
 
     @classmethod
     def of(cls, surrogate: Surrogate) -> list[Self]:
         loo, (points, inputs) = surrogate.loo(), surrogate.training_x.shape
         few = points <= inputs + 1 and not surrogate.uses_gradients
-        figures = zip(*map(np.atleast_1d, (loo.rmse, loo.nrmse, loo.coverage)), strict=True)
+        halfway = surrogate.training_x[np.random.default_rng(0).integers(points, size=(2, 100))].mean(axis=0)
+        between = np.sqrt(np.mean(surrogate.std(halfway) ** 2, axis=0))
+        figures = zip(*map(np.atleast_1d, (loo.rmse, loo.nrmse, loo.coverage, between)), strict=True)
         labels = zip(surrogate.output_names, surrogate.output_units, strict=True)
-        return [cls(name, units, a, b, c, few) for (name, units), (a, b, c) in zip(labels, figures, strict=True)]
+        return [cls(name, units, a, b, c, d, few) for (name, units), (a, b, c, d) in zip(labels, figures, strict=True)]
 
     @property
     def verdict(self) -> str:
         if self.few or np.isnan(self.nrmse):
             return "unknown"
         return "good" if self.nrmse <= _GOOD_NRMSE else "rough" if self.nrmse <= POOR_NRMSE else "poor"
+
+    @property
+    def remarks(self) -> list[str]:
+        """On a grid, a point is easily predicted from its own row, and that says little of the space between rows."""
+        if not (self.between > 10 * self.rmse and self.between * self.nrmse > 0.01 * self.rmse):
+            return []
+        size = f"{self.between:.2g} {self.units or ''}".rstrip()
+        return [
+            f"Between the training points, {self.name} is uncertain by about {size}, far more than its leave-one-out "
+            "error. That is usual for points on a grid or in clusters."
+        ]
 
     @property
     def warnings(self) -> list[str]:

@@ -138,7 +138,7 @@ def plot_contours(
     limits = subject.bounds[pair] + np.diff(subject.bounds[pair]) * [-0.02, 0.02]  # or points on a bound are cut off
     for axes, (title, values, colours) in zip(panels, fields, strict=True):
         filled = axes.contourf(*mesh, values.reshape(_GRID, _GRID), levels=12, cmap=colours)
-        bar = figure.colorbar(filled, ax=axes, location="top", label=title, pad=0.02)
+        bar = figure.colorbar(filled, ax=axes, location="top", label=title, pad=0.02, shrink=0.88)
         bar.ax.locator_params(nbins=4)
         tidy(axes, _input_label(subject, pair[0]), _input_label(subject, pair[1]) if axes is panels[0] else "")
         axes.locator_params(axis="x", nbins=4)

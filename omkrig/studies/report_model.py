@@ -28,6 +28,7 @@ def accuracy_table(outputs: list[Accuracy]) -> Iterator[Html]:
     )
     header = ["Output", "RMS error", "Units", "Relative error", "Inside the 95 % interval", "Fit"]
     yield table(header, ([*row, each.verdict] for row, each in zip(rows, outputs, strict=True)))
+    yield from (tag("p", text) for each in outputs for text in each.remarks)
 
 
 def inputs_table(subject: Subject) -> Html:

@@ -101,6 +101,14 @@ def test_a_noisy_runs_best_value_is_its_estimate_and_not_one_draw(rng):
     assert f"f = {ego.result().fun:.7g} (estimated from noisy runs" in Page(write_report(ego)).text
 
 
+@pytest.mark.usefixtures("_no_pictures")
+def test_a_grid_that_flatters_leave_one_out_is_pointed_out():
+    model, x = omkrig.Kriging(), np.reshape(np.meshgrid(np.linspace(0, 1, 5), np.linspace(0, 1, 8)), (2, -1)).T
+    model.train(x, np.tile([0, 1, -1, 0.9, 0.8], 8) + x[:, 1])
+    assert "Between the training points, y is uncertain" in Page(write_report(model)).text
+    assert "Between the training points" not in Page(write_report(polar())).text
+
+
 def test_a_runs_surrogate_suits_its_data(monkeypatch, rng):
     def model_of(x, noise=0.0, **extras):
         ego = omkrig.EGO([(0, 8), (0, 1)])

@@ -55,6 +55,8 @@ def run(arguments: Namespace) -> None:
         surrogate.save(arguments.file)
         accuracy = Accuracy.of(surrogate)
     show(f"{type(surrogate).__name__} on {len(x)} rows. Leave-one-out accuracy:\n{_tabulate(accuracy)}")
+    for text in (text for each in accuracy for text in each.remarks):
+        show(one_line(text))
     for text in (text for each in accuracy for text in each.warnings):
         warnings.warn(text, stacklevel=1)
     remark(arguments, f"Wrote {arguments.file}.")
