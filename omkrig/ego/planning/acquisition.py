@@ -101,7 +101,7 @@ class Acquisition:
         return Terms(np.hstack(values), np.concatenate(slopes, axis=1))
 
     def narrowed(self, prediction: Prediction) -> tuple[Self, Prediction]:
-        """Without the constraints that surely hold at all the points predicted: many constraints, few of them active."""
+        """Without the constraints that surely hold at all the points predicted. Of many, few are active."""
         mean, std = prediction.mean[:, 1:], prediction.std[:, 1:]
         room = np.minimum(mean - self.models.lower, self.models.upper - mean) - _SURE * std
         kept = np.flatnonzero(room.min(axis=0) <= 0.5 * np.ptp(mean, axis=0))

@@ -11,7 +11,6 @@ from omkrig.core.sample import Sample
 from omkrig.core.training import Search
 from omkrig.core.universal import Universal
 from omkrig.gradients.observations import ValuesAndGradients
-from omkrig.ego.planning.tuning import P
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +36,4 @@ class LocalGradients(Universal):
     def search(self, sample: Sample, basis: Basis) -> Search:
         observations = self.observe(sample)
         extent = np.linalg.norm(np.ptp(sample.x, axis=0) * sample.x_scale)
-        from omkrig.gradients.tuning import _Exact
-        like = Likelihood(observations, observations.design(basis))
-        return Search(like if P["ln"] else _Exact(like), Gaussian(extent / sample.x_scale), None if P["lfree"] else np.ones((sample.dimension, 1)))
+        return Search(Likelihood(observations, observations.design(basis)), Gaussian(extent / sample.x_scale))

@@ -18,7 +18,6 @@ from omkrig.ego.planning.standing import Standing
 from omkrig.ego.planning.steps import Stepper
 from omkrig.ego.planning.subsets import nearest_subset, spread_subset
 from omkrig.ego.planning.trust_region import TrustRegion, find
-from omkrig.ego.planning.tuning import P
 from omkrig.ego.region import Region
 
 _MOST_FAILURES_BELIEVED = 100
@@ -60,7 +59,7 @@ class Round:
                 continue
             self._add(list(self._global_step()), "global")
             trust.took_global(self.strategy.region.dimension)
-            if alternates and trust.centre is None and P["basins"]:
+            if alternates and trust.centre is None:
                 height = self._global_models.outputs[0].fitted.mean
                 trust.adopt(self.evidence.x[row] for row in self._standing.basins(height))
         kept = count or max(remaining, 1)
@@ -142,7 +141,7 @@ class Round:
             feasible = ((believed[:, 1:] >= models.lower) & (believed[:, 1:] <= models.upper)).all(axis=1)
             best = believed[feasible, 0].min(initial=best)
         # Local steps resolve the last digits, so global ones ask for more. Without that, PI would only ever creep.
-        ambition = 0.01 if self.strategy.name == "pi" else P["xi"] * self.strategy.modeller.transforms
+        ambition = 0.01 if self.strategy.name == "pi" else 1e-4 * self.strategy.modeller.transforms
         return best - ambition * objective.fitted.sample.y_scale
 
     @cached_property
@@ -170,7 +169,7 @@ class Round:
 
     @property
     def _curiosity(self) -> float:
-        """Deviations by which a local step leans to the unknown. Without gradients, that keeps the points well spread."""
+        """Deviations by which a local step leans to the unknown. Without gradients, that keeps the points spread."""
         if self._trust.trials:
             return 1.0
         if self.evidence.gradients is not None:
@@ -181,4 +180,4 @@ class Round:
         """What a local step must promise: ten digits at the best point, and elsewhere a hope of overtaking it."""
         y = self.evidence.y[:, 0]
         size = min(float(np.std(y)), abs(y[row]) + 1e-3 * float(np.median(y) - y.min()))
-        return P["gain"] * size + P.get("hope", 0.01) * max(y[row] - y[self._standing.best], 0.0)
+        return 1e-10 * size + 0.01 * max(y[row] - y[self._standing.best], 0.0)

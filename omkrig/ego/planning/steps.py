@@ -12,8 +12,10 @@ from omkrig.ego.planning.criteria import ConfidenceBound, Criterion, Indifferenc
 from omkrig.ego.planning.models import Models
 from omkrig.ego.planning.search import Box, InfillSearch, is_new
 from omkrig.ego.planning.targets import AMBITIONS, representatives
-from omkrig.ego.planning.tuning import P
 from omkrig.ego.region import Region
+
+_STARTS = 3  # candidates that a global step polishes
+_MARGIN = 1.0  # deviations by which a local step stays inside the constraints, so that it mostly lands feasible
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +49,13 @@ class Stepper:
     def globally(
         self, models: Models, criterion: Criterion, best: float | None, leaders: FloatArray, noise: Field | None
     ) -> FloatArray:
-        """The criterion's best point. While `best` is None, for want of a feasible point, the likeliest feasible one."""
+        """The criterion's best point. While no point is feasible, `best` is None, and the likeliest is taken."""
         if best is None:
             acquisition = Acquisition(models, Indifference(), 0.0, odds=self.odds)
         else:
             acquisition = Acquisition(models, criterion, best, odds=self.odds, noise=noise)
         box, candidates = Box.whole(self.region), self._candidates(leaders)
-        point = InfillSearch.of(acquisition, box, candidates).ranked(int(P["starts"]))[0][0]
+        point = InfillSearch.of(acquisition, box, candidates).ranked(_STARTS)[0][0]
         if is_new(point[None], self.taken)[0]:
             return point
         # The criterion has nothing new to ask for, as when the optimum is a corner: learn where least is known.
@@ -86,8 +88,8 @@ class Stepper:
         at_centre = models.predict(centre[None])
         exact = at_centre.mean[0] if observed is None else models.transform(observed)
         anchor = Prediction(at_centre.mean - exact, at_centre.std)
-        acquisition = Acquisition(models, ConfidenceBound(curiosity), exact[0], P["margin"], self.odds, anchor=anchor)
+        acquisition = Acquisition(models, ConfidenceBound(curiosity), exact[0], _MARGIN, self.odds, anchor=anchor)
         box = Box.around(self.region, centre, widths)
         candidates = box.scatter(centre[None], 100, self.rng)
-        points, scores = InfillSearch.of(acquisition, box, candidates).ranked(int(P.get("lstarts", 1)))
+        points, scores = InfillSearch.of(acquisition, box, candidates).ranked(1)
         return points[0], float(scores[0])

@@ -6,16 +6,16 @@ import numpy as np
 
 from omkrig._types import FloatArray, IntArray
 from omkrig.ego.planning.evidence import Evidence
-from omkrig.ego.planning.tuning import P
 
 MOST_VALUES = 600
+_GLOBAL_PARTIALS, _LOCAL_PARTIALS = 300, 700  # about how many a model sees; the other points give their values only
 
 
 def spread_subset(evidence: Evidence, best: int) -> Evidence:
     """For the whole region: the best point, and then always the one farthest from those taken."""
     count, dimension = evidence.x.shape
     values = min(count, MOST_VALUES)
-    sloped = 0 if evidence.gradients is None else min(count, max(6, int(P["gcap"]) // dimension))
+    sloped = 0 if evidence.gradients is None else min(count, max(6, _GLOBAL_PARTIALS // dimension))
     if values == count and sloped in (0, count):
         return evidence
     rows, gaps = [best], np.full(count, np.inf)
@@ -29,9 +29,9 @@ def nearest_subset(evidence: Evidence, centre: FloatArray, widths: FloatArray) -
     """For a trust region: the points nearest to its centre, so that the model's precision follows the region down."""
     dimension = len(centre)
     if evidence.gradients is None:
-        values = min(int(P["nloc0"] + P["nloc"] * dimension), MOST_VALUES // 2)
+        values = min(8 + 8 * dimension, MOST_VALUES // 2)
     else:
-        values = int(np.clip(P["lcap"] // dimension, 10, P["lpts"]))
+        values = int(np.clip(_LOCAL_PARTIALS // dimension, 10, 20))
     distances = np.square((evidence.x - centre) / widths).sum(axis=1)
     return _take(evidence, np.argsort(distances, kind="stable")[:values], values)
 

@@ -9,11 +9,11 @@ from scipy.spatial.distance import cdist
 from omkrig._types import FloatArray
 from omkrig.ego.planning.search import SEPARATION
 from omkrig.ego.planning.standing import Standing
-from omkrig.ego.planning.tuning import P
 
 Point = list[float]
 
 _FIRST_RADIUS, _LARGEST_RADIUS = 0.2, 0.5
+_TURN = 3  # local steps after a global one, unless they keep missing
 
 
 def find(point: Point | None, points: FloatArray) -> int | None:
@@ -75,10 +75,12 @@ class TrustRegion:
             self.overshoot, self.repair_radius = trial, max(repair_radius, 10 * SEPARATION)
             self.radius *= 0.9
             return
-        # A miss improves the models too, and the more inputs there are, the more misses it takes to settle them.
-        self.radius = float(np.clip(reach, self.radius / 2, self.radius)) * P["shrink"] ** (1 if sloped else 2 / (1 + len(trial)))
+        # A miss improves the models too. Without gradients, the more inputs, the more misses it takes to settle them.
+        self.radius = float(np.clip(reach, self.radius / 2, self.radius)) * 0.5 ** (
+            1 if sloped else 2 / (1 + len(trial))
+        )
         self.misses, self.overshoot = self.misses + 1, None
-        if self.misses >= P["giveup"] + 2 * sloped:
+        if self.misses >= (4 if sloped else 2):
             self.credit = 0
 
     def _reach(self, point: Point | FloatArray) -> float:
@@ -113,7 +115,7 @@ class TrustRegion:
 
     def took_global(self, dimension: int) -> None:
         """While global steps find nothing, local ones get longer turns: a descent in many inputs takes many steps."""
-        self.credit = int(min(P["streak"] + P["grow"] * self.idle_globals**2, max(P["streak"], dimension)))
+        self.credit = min(_TURN + self.idle_globals**2, max(_TURN, dimension))
         self.idle_globals += 1
 
     def reshape(self, lengths: FloatArray) -> FloatArray:
