@@ -83,7 +83,7 @@ def rosenbrock(x: Array) -> Array:
 
 
 def sum_of_squares(x: Array) -> Array:
-    return (x**2).sum(axis=1)
+    return x**2 @ _ranks(x)
 
 
 def wavy(x: Array) -> Array:
@@ -198,7 +198,7 @@ RECIPES = {
     "sasena": Recipe(sasena, [(0, 5)] * 2, [2.50442514, 2.57783777]),
     "shekel": Recipe(shekel, [(0, 10)] * 4, [4.00074653, 4.00059293, 3.9996634, 3.9995098]),
     "styblinski_tang": Recipe(styblinski_tang, [(-5, 5)], [-2.903534028], default_dimension=4),
-    "sum_of_squares": Recipe(sum_of_squares, [(-10, 10)], [0], default_dimension=10),
+    "sum_of_squares": Recipe(sum_of_squares, [(-5, 5)], [0], default_dimension=10),
     "tilted_branin": Recipe(tilted_branin, [(-5, 10), (0, 15)], [-3.68928527, 13.62998773]),
     "wavy": Recipe(wavy, [(0.2, 6)], [5.16525451]),
     "zakharov": Recipe(zakharov, [(-5, 10)], [0], default_dimension=4),
