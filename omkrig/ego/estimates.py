@@ -1,13 +1,19 @@
 """What noisy runs say of the expected responses at the points that were run."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from omkrig._types import FloatArray, IntArray
-from omkrig.core.noise import NoiseModel, Replicates
+from omkrig.core.noise import NoiseModel, Replicates, pooled_variance
 from omkrig.core.sample import find_sites, first_rows
+from omkrig.ego.planning.noisy import neighbourhood
 from omkrig.surrogates.stochastic import StochasticKriging
+
+_KERNELS = ("gaussian", "matern32")  # the smoothest, and one that can follow a kink
 
 
 class Estimates(NamedTuple):
@@ -15,6 +21,7 @@ class Estimates(NamedTuple):
 
     values: FloatArray
     errors: FloatArray
+    model: StochasticKriging | None = None  # of the first response, if it took one
 
 
 def with_deviation(x: FloatArray, y: FloatArray, weight: float) -> FloatArray:
@@ -36,27 +43,80 @@ def with_deviation(x: FloatArray, y: FloatArray, weight: float) -> FloatArray:
     return y + weight * (squares + smooth) / (2 * np.sqrt(smooth))
 
 
-def estimates_of(x: FloatArray, responses: FloatArray) -> Estimates:
-    """By stochastic kriging of each column of `responses` (n, k). The rows of failed runs are NaN, and stay so."""
-    values, errors = np.full((2, *responses.shape), np.nan)
+def estimates_of(
+    x: FloatArray, responses: FloatArray, choose: Callable[[Estimates], int | None], labels: dict[str, Any]
+) -> Estimates:
+    """By stochastic kriging of each column of `responses` (n, k). The rows of failed runs are NaN, and stay so.
+
+    `choose` picks the best row by some estimates. A second fit then takes special care around that point.
+    `labels` are the names and units for the model's `train`.
+    """
     good = ~np.isnan(responses[:, 0])
-    if good.any():
-        sites = find_sites(x[good])
-        for column, y in enumerate(responses[good].T):
-            values[good, column], errors[good, column] = (each[sites] for each in _at_sites(x[good], y, sites))
-    return Estimates(values, errors)
+    sites = np.zeros(len(x), dtype=np.int64)
+    if not good.any():
+        return Estimates(responses, responses)
+    sites[good] = find_sites(x[good])
+    columns = [_Response(x[good], y, sites[good], labels) for y in responses[good].T]
+
+    def by(models: list[StochasticKriging | None]) -> Estimates:
+        found = np.stack([column.estimate(model) for column, model in zip(columns, models, strict=True)], axis=-1)
+        values, errors = np.where(good[:, None], found[:, sites], np.nan)
+        return Estimates(values, errors, models[0])
+
+    first = by([column.model for column in columns])
+    best = choose(first)
+    return first if best is None else by([column.model_around(sites[best]) for column in columns])
 
 
-def _at_sites(x: FloatArray, y: FloatArray, sites: IntArray) -> tuple[FloatArray, FloatArray]:
-    counts, means, variances = Replicates.of(y, sites)
-    if len(counts) < 2 or is_exact(counts, variances):
-        return means, np.sqrt(variances / counts) if len(counts) < 2 else np.zeros(len(counts))
-    model, points = StochasticKriging(), x[first_rows(sites)]
-    model.train(x, y)
-    return model.mean(points), model.std(points)
+@dataclass(frozen=True, eq=False)
+class _Response:
+    """The successful runs of one response."""
 
+    x: FloatArray
+    y: FloatArray
+    sites: IntArray
+    labels: dict[str, Any]
 
-def is_exact(counts: IntArray, variances: FloatArray) -> bool:
-    """Whether a response has shown that it has no noise, as the mass of a design whose loads are random has none."""
-    repeated = counts > 1
-    return bool(repeated.sum() >= 3 and (counts - 1).sum() >= 8 and not variances[repeated].any())
+    @cached_property
+    def _points(self) -> FloatArray:
+        return self.x[first_rows(self.sites)]
+
+    @cached_property
+    def _runs(self) -> Replicates:
+        return Replicates.of(self.y, self.sites)
+
+    @cached_property
+    def model(self) -> StochasticKriging | None:
+        """None for a single point, and for a response that has shown that it has no noise, as a mass may have none."""
+        counts, _, variances = self._runs
+        repeated = counts > 1
+        exact = repeated.sum() >= 3 and (counts - 1).sum() >= 8 and not variances[repeated].any()
+        return None if exact or len(counts) < 2 else self._trained(_KERNELS[0], None)
+
+    def model_around(self, centre: int) -> StochasticKriging | None:
+        """With the likelier kernel, and one pooled noise level for the points that rival the `centre`.
+
+        Under skewed noise, a point whose runs missed the bad tail has both a good mean and a small variance. Weights
+        from each point's own variance would favour it, and bias the estimate by about a standard error.
+        """
+        if self.model is None or not (noise := self.model.noise_variance(self._points)).all():
+            return self.model
+        means, near = self.model.mean(self._points), neighbourhood(self._points, centre)
+        rivals = near[np.abs(means[near] - means[centre]) <= np.sqrt(noise[centre])]
+        pooled = pooled_variance(self._runs.counts[rivals], self._runs.variances[rivals])
+        if pooled > 0 and np.ptp(noise) > 0:
+            noise[rivals] = pooled
+        models = [self._trained(kernel, noise[self.sites]) for kernel in _KERNELS]
+        return max(models, key=lambda model: model._state.fits[0].model.log_likelihood)
+
+    def estimate(self, model: StochasticKriging | None) -> FloatArray:
+        """The estimates at the sites and their standard errors, (2, sites)."""
+        if model is not None:
+            return np.array([model.mean(self._points), model.std(self._points)])
+        counts, means, variances = self._runs
+        return np.array([means, np.sqrt(pooled_variance(counts, variances) / counts)])
+
+    def _trained(self, kernel: str, noise: FloatArray | None) -> StochasticKriging:
+        model = StochasticKriging(kernel=kernel)
+        model.train(self.x, self.y, noise_variance=noise, **self.labels)
+        return model

@@ -106,7 +106,9 @@ class Formulation:
         """This problem with the sizes of the given constraint values; an error if it has others."""
         if len(constraints) != len(self.constraints):
             raise ValueError(f"Got {len(constraints)} constraints where {len(self.constraints)} are declared.")
-        pairs = zip(self.constraints, constraints, strict=True)
+        pairs = list(zip(self.constraints, constraints, strict=True))
+        if all(quantity.lower.shape == (len(values),) for quantity, values in pairs):
+            return self
         return replace(self, constraints=tuple(quantity.sized(len(values)) for quantity, values in pairs))
 
     def admits(self, x: FloatArray) -> BoolArray:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -157,13 +157,7 @@ class History:
 
         NaN for a failed run, and infinite for a point from elsewhere that breaks the bounds or the linear constraints.
         """
-        lower, upper = self.constraint_bounds.T
-        values = self.constraints
-        if self.noisy and values.size:
-            values = with_equalities_met(self.estimates[:, 1:], self.standard_errors[:, 1:], lower, upper)
-        excess = np.maximum(lower - values, values - upper) * self.constraint_scales
-        violation = np.where(self._admitted, excess.max(axis=1, initial=0.0), np.inf)
-        return _locked(np.where(self.failed, np.nan, violation))
+        return _locked(self._violation_by(self._estimated))
 
     @property
     def feasible(self) -> BoolArray:
@@ -176,22 +170,37 @@ class History:
 
         If `noisy`, it is the first run at the point whose estimate is best when made worse by one standard error.
         """
-        if self.feasible.any():
-            return int(np.argmin(self._cost))
-        return int(np.nanargmin(self.violation)) if np.isfinite(self.violation).any() else None
+        return self._best_by(self._estimated)
 
     @property
     def best_so_far(self) -> FloatArray:
         """The estimated objective of the best feasible run up to each run, shape (n,); NaN before the first one."""
-        cost = self._cost
+        cost = self._cost_by(self._estimated)
         least = np.minimum.accumulate(cost)
         leaders = np.maximum.accumulate(np.where(cost == least, np.arange(len(cost)), 0))
         return np.where(np.isfinite(least), self.estimates[leaders, 0], np.nan)
 
+    def _violation_by(self, found: Estimates) -> FloatArray:
+        lower, upper = self.constraint_bounds.T
+        values = with_equalities_met(found.values[:, 1:], found.errors[:, 1:], lower, upper)
+        excess = np.maximum(lower - values, values - upper) * self.constraint_scales
+        return np.where(self.failed, np.nan, np.where(self._admitted, excess.max(axis=1, initial=0.0), np.inf))
+
+    def _cost_by(self, found: Estimates) -> FloatArray:
+        cautious = self._sign * found.values[:, 0] + np.nan_to_num(found.errors[:, 0])
+        return np.where(self._violation_by(found) <= self.constraint_tolerance, cautious, np.inf)
+
+    def _best_by(self, found: Estimates) -> int | None:
+        for measure in (self._cost_by(found), self._violation_by(found)):
+            if np.isfinite(measure).any():
+                return int(np.nanargmin(measure))
+        return None
+
     @property
-    def _cost(self) -> FloatArray:
-        cautious = self._sign * self.estimates[:, 0] + np.nan_to_num(self.standard_errors[:, 0])
-        return np.where(self.feasible, cautious, np.inf)
+    def _labels(self) -> dict[str, Any]:
+        """What a surrogate of the objective is trained with."""
+        inputs = {"input_names": self.names, "input_units": self.units}
+        return inputs | {"output_names": (self.objective_name,), "output_units": (self.objective_units,)}
 
     @property
     def _sign(self) -> float:
@@ -207,8 +216,10 @@ class History:
     @cached_property
     def _estimated(self) -> Estimates:
         values = self._responses
-        found = estimates_of(self.x, values) if self.noisy else (values, np.where(np.isnan(values), np.nan, 0.0))
-        return Estimates(*map(_locked, found))
+        found = Estimates(values, np.where(np.isnan(values), np.nan, 0.0))
+        if self.noisy:
+            found = estimates_of(self.x, values, self._best_by, self._labels)
+        return Estimates(_locked(found.values), _locked(found.errors), found.model)
 
 
 def _locked(values: FloatArray) -> FloatArray:

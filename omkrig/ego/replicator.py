@@ -111,18 +111,12 @@ class Replicator:
         variance = self._variance(entry)
         if variance is None:
             return max(least, 1 + _FREEDOM)
-        formulation, mean = ledger.formulation, tally.mean.copy()
-        mean[0] = formulation.sign * mean[0] + self.std_weight * np.sqrt(variance[0])
+        mean = tally.mean.copy()
+        mean[0] = ledger.formulation.sign * mean[0] + self.std_weight * np.sqrt(variance[0])
         variance[0] *= 1 + self.std_weight**2 / 2  # n Var(s) = σ² / 2 for normal noise
         factor, ample = tightening(given, self.cube.region.freedom, entry["close"]), self._ample(entry["spent"])
-
-        # Runs are of use while the objective may be the best, or a constraint may be on either side of its bound.
-        margins = np.abs(bounds_of(formulation.constraints) - mean[1:, None]).min(axis=1)
-        best = ledger.memory.get(ESTIMATE)
-        gaps = np.r_[0.0 if best is None else max(mean[0] - best, 0.0), margins]
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            telling = np.where(variance > 0, variance * (_CLEAR / gaps) ** 2, 0.0)
-        wanted = np.minimum(telling, min(least * factor, ample) if given.adaptive else ample)
+        usual = min(least * factor, ample) if given.adaptive else ample
+        wanted = np.minimum(_runs_of_use(mean, variance, ledger), usual)
         if given.target_variance is not None:
             wanted[0] = min(float(variance[0]) * factor / given.target_variance, 1e9)
         return max(least, ceil(wanted.max()))
@@ -146,3 +140,14 @@ class Replicator:
             return None
         pooled = (own.squares + lent * squares / max(freedom, 1)) / (own.results - 1 + lent)
         return np.maximum(pooled, own.squares / max(own.results - 1, 1))
+
+
+def _runs_of_use(mean: FloatArray, variance: FloatArray, ledger: Ledger) -> FloatArray:
+    """For each response, the runs after which a point is clearly worse than the best, or clearly off its bounds."""
+    best, (lower, upper) = ledger.memory.get(ESTIMATE), bounds_of(ledger.formulation.constraints).T
+    excess = np.maximum(lower - mean[1:], mean[1:] - upper)
+    gaps = np.r_[0.0 if best is None else max(mean[0] - best, 0.0), excess]
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        runs = np.where(variance > 0, variance * (_CLEAR / gaps) ** 2, 0.0)
+    # Once it is clearly infeasible, nothing else about the point matters.
+    return np.minimum(runs, runs[1:][(excess > 0) & (lower < upper)].min(initial=np.inf))

@@ -80,6 +80,8 @@ def result_of(history: History, options: Options, stop: Stop | None, surrogate: 
         history=history,
     )
     result.__dict__["_untrained"] = surrogate(len(np.unique(history.x[~history.failed], axis=0)))
+    if options.surrogate is None and not history.std_weight and history._estimated.model is not None:
+        result["surrogate"] = history._estimated.model  # the very model that the estimate comes from
     return result
 
 
@@ -107,9 +109,6 @@ def _train(surrogate: Surrogate, history: History) -> Surrogate | None:
     surrogate.train(
         *(every_run if surrogate.uses_noise else (sites.x, sites.values[:, 0])),
         gradients=sites.gradients[:, 0] if surrogate.uses_gradients else None,
-        input_names=history.names,
-        output_names=(history.objective_name,),
-        input_units=history.units,
-        output_units=(history.objective_units,),
+        **history._labels,
     )
     return surrogate

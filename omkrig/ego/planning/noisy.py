@@ -1,12 +1,11 @@
-"""What planning does differently when the responses are noisy."""
+"""What the planner and the final verdict share when the responses are noisy."""
 
 import numpy as np
 
-from omkrig._types import FloatArray
+from omkrig._types import FloatArray, IntArray
+from omkrig.core.fitted import Fitted
 from omkrig.core.stochastic import StochasticPosterior
 from omkrig.ego.planning.acquisition import Field
-from omkrig.ego.planning.evidence import Evidence
-from omkrig.ego.planning.models import Output
 
 ESTIMATE = "estimate"  # the key in the memory of the objective at the effective best point, if that is feasible
 
@@ -21,16 +20,22 @@ def with_equalities_met(values: FloatArray, errors: FloatArray, lower: FloatArra
     return np.where((lower == upper) & (np.abs(values - lower) <= 2 * known.min(axis=0)), lower, values)
 
 
-def noise_of_new_point(objective: Output, evidence: Evidence) -> Field | None:
-    """λ(x) for augmented EI: the variance of the mean that a point would get from the usual number of runs."""
-    sample, model = objective.fitted.sample, objective.fitted.model
+def noise_of_mean(fitted: Fitted, runs: float) -> Field | None:
+    """The variance of the mean of so many new runs, anywhere; None for a response without noise."""
+    sample, model = fitted.sample, fitted.model
     if not isinstance(model, StochasticPosterior) or not model.mean_noise.any():
         return None
-    repeated = [] if evidence.counts is None else evidence.counts[evidence.counts > 1]
-    factor = sample.y_scale**2 / (np.mean(repeated[-5:]) if len(repeated) else 1.0)
+    factor = sample.y_scale**2 / runs
 
     def noise(x: FloatArray) -> tuple[FloatArray, FloatArray]:
         variance, gradient = model.noise.variance_and_gradient(sample.scale(x))
         return factor * variance, factor * gradient / sample.x_scale
 
     return noise
+
+
+def neighbourhood(x: FloatArray, centre: int) -> IntArray:
+    """The rows of the points x (n, d) that are around one of them: the nearer half, once there are enough."""
+    ranges = np.ptp(x, axis=0)
+    distances = np.square((x - x[centre]) / np.where(ranges > 0, ranges, 1.0)).sum(axis=1)
+    return np.argsort(distances, kind="stable")[: max(8 + 6 * x.shape[1], len(x) // 2)]
