@@ -15,7 +15,7 @@ from omkrig.ego.planning.models import Models
 
 Field = Callable[[FloatArray], tuple[FloatArray, FloatArray]]  # points (p, d) to values (p,) and gradients (p, d)
 
-_LEAST_ODDS = 1.5  # log odds of success that a new point must have
+_LEAST_ODDS = 6.0  # log odds of success that a new point must have: twice as far from a failed run as from a good one
 _SURE = 6.0  # deviations inside its limits at which a constraint is left out of a search
 
 
@@ -37,10 +37,11 @@ class Acquisition:
     odds: Field | None = None  # of a run's success, in logarithms
     noise: Field | None = None  # the variance of a new value of the objective, for augmented EI
     anchor: Prediction | None = None  # subtracted from every prediction, to make the models exact at one point
+    strict: bool = False  # hold the constraints' means within their limits, even for a logarithmic criterion
 
     @cached_property
     def _weighted(self) -> bool:
-        return bool(getattr(self.criterion, "logarithmic", False))
+        return not self.strict and bool(getattr(self.criterion, "logarithmic", False))
 
     @cached_property
     def _equal(self) -> BoolArray:
