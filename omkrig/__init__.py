@@ -11,6 +11,7 @@ _HOMES = {
     "EGO": "ego.optimizer",
     "EGODriver": "mdao.driver",
     "GradientEnhancedKriging": "surrogates.gradient_enhanced",
+    "History": "ego.history",
     "Kriging": "surrogates.kriging",
     "KrigingComp": "mdao.component",
     "OptimizedTrendKriging": "surrogates.selected_trend",
@@ -21,14 +22,36 @@ _HOMES = {
     "WeightedGEK": "surrogates.gradient_enhanced",
     "load": "surrogates.loading",
     "minimize": "ego.minimize",
+    "read_journal": "ego.journal",
     "read_table": "tables",
 }
+_SUBPACKAGES = ("aero", "problems", "structures", "studies")
 
 __all__ = list(_HOMES)
 
-if not TYPE_CHECKING:
+if TYPE_CHECKING:
+    from omkrig.ego.history import History as History
+    from omkrig.ego.journal import read_journal as read_journal
+    from omkrig.ego.minimize import minimize as minimize
+    from omkrig.ego.optimizer import EGO as EGO
+    from omkrig.ego.replication import Replication as Replication
+    from omkrig.mdao.component import KrigingComp as KrigingComp
+    from omkrig.mdao.driver import EGODriver as EGODriver
+    from omkrig.surrogates.gradient_enhanced import GradientEnhancedKriging as GradientEnhancedKriging
+    from omkrig.surrogates.gradient_enhanced import WeightedGEK as WeightedGEK
+    from omkrig.surrogates.kriging import Kriging as Kriging
+    from omkrig.surrogates.loading import load as load
+    from omkrig.surrogates.selected_trend import BlindKriging as BlindKriging
+    from omkrig.surrogates.selected_trend import OptimizedTrendKriging as OptimizedTrendKriging
+    from omkrig.surrogates.selected_trend import PolynomialChaosKriging as PolynomialChaosKriging
+    from omkrig.surrogates.selected_trend import TrendedKriging as TrendedKriging
+    from omkrig.surrogates.stochastic import StochasticKriging as StochasticKriging
+    from omkrig.tables import read_table as read_table
+else:
 
     def __getattr__(name: str) -> object:
+        if name in _SUBPACKAGES:
+            return import_module(f"omkrig.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module 'omkrig' has no attribute {name!r}")
         globals()[name] = value = getattr(import_module(f"omkrig.{_HOMES[name]}"), name)
