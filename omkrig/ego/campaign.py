@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Sequence
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -196,7 +197,8 @@ class Campaign:
                 logger.info("Run %d at %s: %s", run.proposal.id, run.proposal.x, run.outcome.message)
 
     def _waiting(self) -> list[Proposal]:
-        return [each for each in self._ledger.unfinished.values() if each.id not in self._running]
+        waiting = [each for each in self._ledger.unfinished.values() if each.id not in self._running]
+        return sorted(waiting, key=lambda each: each.step != REPEAT)
 
     def _judged(self) -> History | None:
         """The history, for the stop rules. Under noise that takes a fit, so it waits until new points are due."""
@@ -205,13 +207,19 @@ class Campaign:
         return None if self.options.noisy and busy and not spent else self.history
 
     def _replicate(self, replicator: Replicator, count: int, planning: int | None) -> None:
-        """Have `count` runs waiting: the repeats that are due, and then as few new points as it takes."""
-        while (free := count - len(self._waiting())) > 0:
-            if repeats := replicator.due(self._ledger, free):
+        """Have `count` runs waiting. Points that are begun come first, so that a budget cuts short as few as may be."""
+        while True:
+            waiting = self._waiting()
+            fresh = [each.x for each in waiting if each.step != REPEAT]
+            free = count - len(waiting)
+            repeats = replicator.due(self._ledger, free + len(fresh), but=fresh) or replicator.due(self._ledger, free)
+            if repeats:
                 proposals = [Proposal(self._ledger.next_id + k, x, REPEAT) for k, x in enumerate(repeats)]
                 self._commit([repeats_record(self.formulation, proposals)])
+            elif free > 0:
+                self._plan(planning if count == 1 else ceil(free / replicator.least(self.evaluations)))
             else:
-                self._plan(planning if count == 1 else -(-free // replicator.least(self.evaluations)))
+                return
 
     def _known(self) -> set[tuple[float, ...]]:
         return set(map(tuple, np.vstack([self.history.x, self.pending]).tolist()))

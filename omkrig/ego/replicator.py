@@ -1,7 +1,7 @@
 """Which points need more runs. It depends on the ledger alone, so a resumed job decides as the broken one would."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from math import ceil
 from typing import Any
@@ -10,11 +10,11 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from omkrig._types import FloatArray
-from omkrig.ego.formulation import bounds_of
+from omkrig.ego.formulation import join
 from omkrig.ego.journal_format import Ledger
 from omkrig.ego.planning.noisy import ESTIMATE
 from omkrig.ego.replication import Replication, tightening
-from omkrig.ego.scaling import Cube
+from omkrig.ego.scaling import Cube, limits_of
 
 OPEN = "replicating"  # the key in the plan's memory of the points that may need more runs
 
@@ -73,11 +73,12 @@ class Replicator:
             {"x": p, "close": c, "spent": ledger.evaluations} for p, c in zip(x.tolist(), counts, strict=True)
         ]
 
-    def due(self, ledger: Ledger, free: int) -> list[FloatArray]:
+    def due(self, ledger: Ledger, free: int, *, but: Sequence[FloatArray] = ()) -> list[FloatArray]:
         """The next repeats: enough for `free` workers, or half as many again as a point has, and then a new look."""
         points: list[FloatArray] = []
-        for entry, missing, _ in self._demands(ledger):
-            if len(points) < free:
+        passed = [x.tolist() for x in but]
+        for entry, missing, _ in self._demands(ledger) if free > 0 else ():
+            if len(points) < free and entry["x"] not in passed:
                 stage = max(free - len(points), self._tally(entry).results // 2)
                 points += [np.array(entry["x"])] * min(missing, stage)
         return points
@@ -144,10 +145,13 @@ class Replicator:
 
 def _runs_of_use(mean: FloatArray, variance: FloatArray, ledger: Ledger) -> FloatArray:
     """For each response, the runs after which a point is clearly worse than the best, or clearly off its bounds."""
-    best, (lower, upper) = ledger.memory.get(ESTIMATE), bounds_of(ledger.formulation.constraints).T
-    excess = np.maximum(lower - mean[1:], mean[1:] - upper)
+    best, limits = ledger.memory.get(ESTIMATE), limits_of(ledger.formulation, ledger.header["constraint_tolerance"])
+    scales = join([each.scale for each in ledger.formulation.constraints])
+    excess = (
+        np.maximum(limits.lower - scales * mean[1:], scales * mean[1:] - limits.upper) - limits.tolerance
+    ) / scales
     gaps = np.r_[0.0 if best is None else max(mean[0] - best, 0.0), excess]
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         runs = np.where(variance > 0, variance * (_CLEAR / gaps) ** 2, 0.0)
     # Once it is clearly infeasible, nothing else about the point matters.
-    return np.minimum(runs, runs[1:][(excess > 0) & (lower < upper)].min(initial=np.inf))
+    return np.minimum(runs, runs[1:][(excess > 0) & (limits.lower < limits.upper)].min(initial=np.inf))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import openmdao.api as om
+from scipy.stats import rv_continuous, rv_discrete
 
 from omkrig._types import FloatArray
 from omkrig.mdao import internals
@@ -75,7 +76,7 @@ def _source(model: om.Group, name: str, layout: Layout) -> str:
     independent = independent_sources(model)
     try:
         source = model.get_source(name)
-    except KeyError:
+    except (KeyError, RuntimeError):
         raise ValueError(
             f"random_inputs names {name!r}, which is not in the model. Its free inputs are {sorted(independent)}."
         ) from None
@@ -99,8 +100,11 @@ def _sized(draw: Draw) -> Draw:
     try:
         single = draw.variates(rng)
         if single.squeeze().shape != np.empty(draw.shape).squeeze().shape:
-            repeated = draw.shape if hasattr(draw.distribution, "rvs") else draw.shape[: len(draw.shape) - single.ndim]
-            draw = replace(draw, size=repeated)
+            # The size that a univariate distribution is asked for includes its parameters' axes; others add theirs.
+            whole = single.ndim == 0 or isinstance(
+                getattr(draw.distribution, "dist", None), rv_continuous | rv_discrete
+            )
+            draw = replace(draw, size=draw.shape if whole else draw.shape[: len(draw.shape) - single.ndim])
         finite = np.isfinite(draw(rng)).all()
     except (TypeError, ValueError) as error:
         raise ValueError(

@@ -5,18 +5,20 @@ from functools import cached_property
 import numpy as np
 
 from omkrig._types import FloatArray
-from omkrig.ego.planning.acquisition import Field
+from omkrig.ego.planning.acquisition import Acquisition, Field
+from omkrig.ego.planning.criteria import ConfidenceBound
 from omkrig.ego.planning.evidence import Evidence, Plan
 from omkrig.ego.planning.modeller import Modeller
 from omkrig.ego.planning.models import Models
 from omkrig.ego.planning.noisy import ESTIMATE, neighbourhood, noise_of_mean, with_equalities_met
 from omkrig.ego.planning.round import Round
-from omkrig.ego.planning.search import Box, is_new
+from omkrig.ego.planning.search import Box, InfillSearch, is_new
 from omkrig.ego.planning.standing import Standing
 
 _CYCLE = 4  # steps: a global one, one to the bottom of the valley, and two more local ones
 _RISE = 2.0  # standard errors of a new point by which a probe may be worse than the bottom
 _CURIOSITY = 0.5  # deviations by which a descent leans towards the unknown
+_MARGIN = 0.5  # deviations by which it stays inside the constraints, so that later runs mostly leave it feasible
 _MOST_BELIEVED = 8  # runs at a point that has no result yet
 _LEAST_WIDTH = 1e-3
 _MANY = 25  # points
@@ -90,7 +92,12 @@ class NoisyRound(Round):
         return np.sqrt(np.column_stack([np.zeros(len(x)) if noise is None else noise(x)[0] for noise in fields]))
 
     def _descent(self, models: Models, curiosity: float) -> tuple[FloatArray, float]:
-        return self._stepper.locally(models, self.evidence.x[self._standing.best], None, self._widths, curiosity)
+        """The least of mean - `curiosity` · deviation near the best point, and by how much that is below its mean."""
+        centre = self.evidence.x[[self._standing.best]]
+        acquisition = Acquisition(models, ConfidenceBound(curiosity), models.mean(centre)[0, 0], _MARGIN, self._odds)
+        box = Box.around(self.strategy.region, centre[0], self._widths)
+        points, gains = InfillSearch.of(acquisition, box, box.scatter(centre, 100, self.rng)).ranked(1)
+        return points[0], float(gains[0])
 
     @cached_property
     def _bottom(self) -> tuple[FloatArray, bool]:
