@@ -35,7 +35,8 @@ class FunctionModel:
 
     def _call(self, fun: Function, proposal: Proposal) -> Any:
         """Each function starts the run's stream anew, so that all of them can draw the same conditions."""
-        return fun(proposal.x.copy(), **({"rng": proposal.stream(self.seed)} if fun in self._drawing else {}))
+        draws = any(fun is each for each in self._drawing)
+        return fun(proposal.x.copy(), rng=proposal.stream(self.seed)) if draws else fun(proposal.x.copy())
 
     def _run(self, proposal: Proposal) -> Outcome:
         x, value, gradient = proposal.x, self._call(self.fun, proposal), None

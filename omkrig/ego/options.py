@@ -78,6 +78,8 @@ class Options:
                 raise error(f"The option {option.name} must be {kind.words}, not {value!r}.")
         if self.std_weight and self.replication is None:
             object.__setattr__(self, "replication", Replication())
+        if self.std_weight and self.replication is not None and self.replication.max_runs == 1:
+            raise ValueError("std_weight needs repeated runs to find the deviation: raise Replication's max_runs.")
 
     @property
     def noisy(self) -> bool:

@@ -65,6 +65,7 @@ def result_of(history: History, options: Options, stop: Stop | None, surrogate: 
     best = history.best
     unknown = np.full((2, 1 + len(history.constraint_names)), np.nan)
     values, errors = unknown if best is None else np.array([history.estimates[best], history.standard_errors[best]])
+    ending = stop.words(options) if stop else "Not finished."
     result = Result(
         x=np.full(len(history.names), np.nan) if best is None else history.x[best].copy(),
         fun=float(values[0]),
@@ -75,7 +76,7 @@ def result_of(history: History, options: Options, stop: Stop | None, surrogate: 
         maxcv=np.nan if best is None else float(history.violation[best]),
         success=bool(history.feasible.any()),
         stop=stop and stop.value,
-        message=" ".join(filter(None, [stop.words(options) if stop else "Not finished.", _shortfall(history)])),
+        message=" ".join(filter(None, [ending, _shortfall(history), _caveat(history)])),
         nfev=history.evaluations,
         history=history,
     )
@@ -99,6 +100,12 @@ def _shortfall(history: History) -> str:
         f"No feasible point was found: the least violation is {history.violation[history.best]:.3g}, "
         f"in {history.constraint_names[worst]} (constraint_tolerance={history.constraint_tolerance})."
     )
+
+
+def _caveat(history: History) -> str:
+    x = history.x[~history.failed]
+    unrepeated = history.std_weight and 0 < len(x) == len(np.unique(x, axis=0))
+    return "No point was run twice, so the deviation is unknown and std_weight had no effect." if unrepeated else ""
 
 
 def _train(surrogate: Surrogate, history: History) -> Surrogate | None:

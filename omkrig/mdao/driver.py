@@ -1,6 +1,7 @@
 """The OpenMDAO driver."""
 
 import warnings
+from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import fields, replace
 from functools import partial
@@ -116,7 +117,7 @@ class EGODriver(internals.DriverBase):
         """Optimize. As OpenMDAO expects, the answer is True for failure: no feasible point was found."""
         self.result.reset()
         self._found = self._history = None
-        vars(self.result).update(dict.fromkeys(_REPORTED))
+        self._report({})
         options = Options(**{option.name: self.options[option.name] for option in fields(Options)})
         random = RandomInputs(dict(self.options["random_inputs"] or {}), options.seed)
         if random.distributions and options.replication is None:
@@ -129,8 +130,12 @@ class EGODriver(internals.DriverBase):
         self._history = found.history
         self._close_at(found, model, formulation.linear)
         self._found = found
-        vars(self.result).update({name: found[name] for name in _REPORTED})
+        self._report(found)
         return not found.success
+
+    def _report(self, found: Mapping[str, Any]) -> None:
+        for name in _REPORTED:
+            setattr(self.result, name, found.get(name))
 
     def _team(self, model: ProblemModel) -> Team:
         """The processes that take part, after a check of the options that concern them."""

@@ -80,6 +80,7 @@ def test_a_maximized_mean_is_lowered_by_its_deviation(rng):
     x = np.repeat([0.0, 0.5, 1.0], 500)
     result = told(x, 1 - 0.5 * x + (1.1 - x) * rng.normal(size=len(x)), maximize=True, std_weight=1.0)
     assert (result.x[0], result.fun) == pytest.approx((1.0, 0.4), abs=0.03)
+    assert "std_weight had no effect" in told([0.5], [1.0], std_weight=1.0).message
 
 
 @pytest.mark.parametrize("upper", [np.inf, 0.6])

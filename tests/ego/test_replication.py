@@ -204,6 +204,7 @@ def test_bad_settings_are_refused_by_name(options):
         ({"surrogate": Kriging()}, "Use StochasticKriging"),
         ({"replication": True}, "must be an omkrig.Replication"),
         ({"std_weight": -1}, "std_weight must be"),
+        ({"std_weight": 1, "replication": Replication(max_runs=1)}, "needs repeated runs"),
     ],
 )
 def test_what_cannot_work_is_refused_before_any_run(options, words):

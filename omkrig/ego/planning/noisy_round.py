@@ -49,7 +49,7 @@ class NoisyRound(Round):
         if state and evidence.variances is not None:
             total = state["tuned"] if total > _MANY and total - state["tuned"] < _CYCLE else total
             # A rare event can show the noise of a response that had none so far, whose last fit is then no start.
-            starts = zip(state["outputs"], (evidence.variances > 0).any(axis=0), strict=True)
+            starts = zip(state["outputs"], np.nansum(evidence.variances, axis=0) > 0, strict=True)
             state = state | {
                 "outputs": [None if noisy and not start["noise_ratio"] else start for start, noisy in starts]
             }
