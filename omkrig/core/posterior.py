@@ -11,7 +11,7 @@ from omkrig.core.likelihood import negative_log_likelihood, process_variance
 from omkrig.core.model import HeldOut, Prediction, Settings
 from omkrig.core.observations import Observations
 
-_ROUNDING = 1e-16  # of a variance relative to σ²
+ROUNDING = 1e-16  # of a variance relative to σ²
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +67,9 @@ class Posterior:
         white = self.factor.whiten(cross.values.T)
         trend = solve_triangular(fit.upper, basis.values(x).T - fit.design.T @ white, lower=False, transpose=True)
         share = 1 - (white * white).sum(axis=0) + (trend * trend).sum(axis=0)
-        resolved = ~(share.real < _ROUNDING)
+        resolved = ~(share.real < ROUNDING)
         scale = self.variance * self.settings.calibration**2
-        mean, std = self._mean(x, cross.values), np.sqrt(scale * np.where(resolved, share, _ROUNDING))
+        mean, std = self._mean(x, cross.values), np.sqrt(scale * np.where(resolved, share, ROUNDING))
         if not gradients:
             return Prediction(mean, std)
 

@@ -41,9 +41,9 @@ class Sample:
         telling = y if noise_variance is None else _telling(y, noise_variance)
         y_offset = float(telling[0] + np.mean(telling - telling[0]))  # exact for a constant output
         slopes = None if gradients is None else gradients * x_scale
-        y_scale = _root_mean_square(telling - y_offset)
+        y_scale = root_mean_square(telling - y_offset)
         if y_scale == 0 and slopes is not None:
-            y_scale = _root_mean_square(np.nan_to_num(slopes))
+            y_scale = root_mean_square(np.nan_to_num(slopes))
         y_scale = max(y_scale, _noise_scale(noise_variance, counts, variances)) or abs(y_offset) or 1.0
         return cls(
             np.asfortranarray((x - x_offset) / x_scale),
@@ -88,7 +88,8 @@ class Sample:
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
 
-def _root_mean_square(values: FloatArray) -> float:
+def root_mean_square(values: FloatArray) -> float:
+    """Even of values whose squares would overflow."""
     largest = float(np.abs(values).max())
     return largest and largest * float(np.sqrt(np.mean((values / largest) ** 2)))
 

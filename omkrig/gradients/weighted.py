@@ -11,14 +11,13 @@ from omkrig.core.basis import Basis
 from omkrig.core.calibration import calibration
 from omkrig.core.kernels import CubicSpline
 from omkrig.core.model import HeldOut, Prediction, Settings
+from omkrig.core.posterior import ROUNDING
 from omkrig.core.sample import Sample
 from omkrig.gradients.jets import Jet
 from omkrig.gradients.noise import NOISE_NOTE, describe, is_noise, scatter
 from omkrig.gradients.observations import ValuesAndGradients
 from omkrig.gradients.submodels import JointLikelihood, Submodels, batches, on_rows
 from omkrig.gradients.tuning import Tuning
-
-_ROUNDING = 1e-16  # of a variance relative to σ²
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,8 +134,8 @@ class WeightedModel:
         multipliers = (at.shortfall[:, None] - np.einsum("pik,ik->pi", own, parts.site_ones)) / norms
         shares = 1 - (at.white * at.white).sum(axis=1, keepdims=True) - np.einsum("pik,pik->pi", own, own)
         shares += multipliers * multipliers * norms
-        resolved = ~(shares.real < _ROUNDING)
-        deviations = np.sqrt(np.where(resolved, shares, _ROUNDING))
+        resolved = ~(shares.real < ROUNDING)
+        deviations = np.sqrt(np.where(resolved, shares, ROUNDING))
         total = (at.weights * deviations).sum(axis=1)
         scale = np.copysign(self.settings.calibration * np.sqrt(self.variance), total.real)  # weights can be negative
         if not gradients:

@@ -1,7 +1,6 @@
 """What all surrogates share: input checks, one model for each output, OpenMDAO's contract and the model file."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from os import PathLike
 from typing import Any, ClassVar
 
@@ -15,33 +14,17 @@ from omkrig.core.model import Method
 from omkrig.core.sample import Sample, find_sites
 from omkrig.surrogates.archive import StrPath, write_archive
 from omkrig.surrogates.cache import TrainingCache
+from omkrig.surrogates.consistency import warn_if_gradients_disagree
 from omkrig.surrogates.data import Labels, TrainingData, as_points, require_finite
-from omkrig.surrogates.options import as_json, check_memory_limit, row_nuggets
+from omkrig.surrogates.findings import Findings
+from omkrig.surrogates.options import SMOOTHING_NUGGET, as_json, check_memory_limit, require_memory, row_nuggets
 from omkrig.surrogates.summary import summarize
+from omkrig.surrogates.trained import Trained
 from omkrig.surrogates.validation import LeaveOneOut
 
 MODEL_FILE, MODEL_FILE_VERSION = "omkrig model file", 1
 MEMORY_LIMIT_GB = 4.0
-_SMOOTHING_NUGGET = 1e-12  # one below this is rounding, as is OpenMDAO's default
-
-
-class TooLarge(ValueError):
-    """A problem is past the memory limit."""
-
-
-@dataclass(frozen=True, eq=False)
-class Trained:
-    """The whole outcome of a training. It never changes, so copies of a surrogate share it."""
-
-    data: TrainingData
-    sites: IntArray  # (n,), the row of each fit's sample that stands for each training row
-    fits: tuple[Fitted, ...]
-    inputs: Labels
-    outputs: Labels
-    options: dict[str, Any]  # as they were at the time
-
-    def __deepcopy__(self, memo: object) -> "Trained":
-        return self
+_OPENMDAO_KEYWORDS = {"verbose", "method", "tol", "ftol", "gtol", "eps", "maxiter", "maxfun", "disp", "iprint"}
 
 
 class Surrogate(SurrogateModel):
@@ -88,7 +71,7 @@ class Surrogate(SurrogateModel):
         sites = find_sites(data.x)
         if sites.max() + 1 == len(sites):
             return sites
-        smoothed = row_nuggets(self.options, len(sites)) > _SMOOTHING_NUGGET
+        smoothed = row_nuggets(self.options, len(sites)) > SMOOTHING_NUGGET
         data.require_single_valued(np.flatnonzero(~smoothed))
         data.warn_if_averaged(np.flatnonzero(~smoothed), sites)
         return np.unique(np.where(smoothed, len(sites) + np.arange(len(sites)), sites), return_inverse=True)[1]
@@ -98,12 +81,7 @@ class Surrogate(SurrogateModel):
 
     def _require_memory(self, sites: int, dimension: int, outputs: int) -> None:
         """Training holds up to four matrices, and each further output keeps one."""
-        needed, limit = 8e-9 * sites**2 * (3 + outputs), self.options["memory_limit_gb"]
-        if needed > limit:
-            raise TooLarge(
-                f"{sites} training points are too many: they need about {needed:.3g} GB of memory, over the limit of "
-                f"{limit:g} GB. Train on fewer points, or raise the option memory_limit_gb."
-            )
+        require_memory(self.options, sites**2 * (3 + outputs), f"{sites} training points are too many")
 
     def train(
         self,
@@ -116,6 +94,7 @@ class Surrogate(SurrogateModel):
         output_names: Sequence[str] | None = None,
         input_units: Sequence[str | None] | None = None,
         output_units: Sequence[str | None] | None = None,
+        **search: Any,
     ) -> None:
         """Fit the model. If that fails, an earlier fit stays in place.
 
@@ -131,19 +110,32 @@ class Surrogate(SurrogateModel):
             For `StochasticKriging`.
         input_names, output_names, input_units, output_units : sequence of str, optional
             Labels for summaries, plots and the model file.
+        **search
+            Accepted for scripts written for `KrigingSurrogate`. `verbose=True` prints the summary. `method`, `tol`,
+            `maxiter` and the like steer that class's search, and have no effect on this one.
         """
+        for name in search.keys() - _OPENMDAO_KEYWORDS:
+            raise TypeError(f"{type(self).__name__}.train() got an unexpected keyword argument {name!r}.")
         data = self._check(x, y, gradients, noise_variance)
         inputs = Labels.of("input", data.x.shape[1], input_names, input_units)
         outputs = Labels.of("output", data.y.shape[1], output_names, output_units)
+        warn_if_gradients_disagree(data, inputs, outputs)
         path = self.options["training_cache"]
         cache = TrainingCache(path, type(self).__name__, as_json(self.options), data) if path else None
         records = cache.get() if cache else None
         self._build(data, inputs, outputs, records)
         if cache and records is None:
             cache.put([fit.record() for fit in self._state.fits])
+        if search.get("verbose"):
+            print(self.summary())
 
     def _check(self, x: ArrayLike, y: ArrayLike, gradients: ArrayLike | None, noise: ArrayLike | None) -> TrainingData:
         kind = type(self).__name__
+        if gradients is not None and noise is not None:
+            raise ValueError(
+                f"{kind} cannot use gradients and noise_variance together, and nor can any other surrogate. Give "
+                "StochasticKriging the noise alone, or GradientEnhancedKriging the gradients and a nugget."
+            )
         if gradients is not None and not self.uses_gradients:
             raise ValueError(f"{kind} cannot use gradients. Use GradientEnhancedKriging or WeightedGEK.")
         if noise is not None and not self.uses_noise:
@@ -242,9 +234,12 @@ class Surrogate(SurrogateModel):
     def summary(self) -> str:
         """A readable account of each output's trend, kernel, length scales, nugget and leave-one-out accuracy."""
         state = self._state
-        nugget = float(np.max(state.options.get("nugget") or 0.0))
         kind, noises = type(self).__name__, [self._row_noise(output) for output in range(len(state.fits))]
-        return summarize(kind, state.data, state.fits, state.inputs, state.outputs, self.loo(), nugget, noises)
+        return summarize(kind, state, self._findings(), noises)
+
+    def _findings(self) -> list[Findings]:
+        state, loo = self._state, self.loo()
+        return [Findings.measured(state, output, loo, self._row_noise(output)) for output in range(len(state.fits))]
 
     def _row_noise(self, output: int) -> FloatArray | None:
         """The noise variance of each training row, if the model has any."""

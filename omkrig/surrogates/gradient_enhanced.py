@@ -12,9 +12,16 @@ from omkrig.gradients.direct import Direct
 from omkrig.gradients.jets import SMOOTH_KERNELS
 from omkrig.gradients.tuning import LENGTH_FORMS
 from omkrig.gradients.weighted import Weighted
-from omkrig.surrogates.base import Surrogate, TooLarge
+from omkrig.surrogates.base import Surrogate
 from omkrig.surrogates.data import Labels, TrainingData
-from omkrig.surrogates.options import declare_kernel, declare_nugget, declare_trend, trend_order, universal
+from omkrig.surrogates.options import (
+    declare_kernel,
+    declare_nugget,
+    declare_trend,
+    require_memory,
+    trend_order,
+    universal,
+)
 
 
 class _GradientSurrogate(Surrogate):
@@ -106,13 +113,10 @@ class GradientEnhancedKriging(_GradientSurrogate):
         (n, d), known = data.x.shape, ~np.isnan(data.gradients)
         rows, with_gradient = n + known.sum(axis=(0, 2)), known.any(axis=2).sum(axis=0).max()
         # Each output keeps its factor. Training adds up to three matrices, and arrays with an entry a pair and input.
-        needed = 8e-9 * (np.square(rows).sum() + 3.0 * rows.max() ** 2 + 12.0 * n * with_gradient * d)
-        if needed > (limit := self.options["memory_limit_gb"]):
-            raise TooLarge(
-                f"{n} points with gradients in {d} inputs are {rows.max()} observations, too many for "
-                f"GradientEnhancedKriging: they need about {needed:.3g} GB of memory, over the limit of {limit:g} GB. "
-                "Use WeightedGEK, train on fewer points, or raise the option memory_limit_gb."
-            )
+        numbers = np.square(rows).sum() + 3.0 * rows.max() ** 2 + 12.0 * n * with_gradient * d
+        problem = f"{n} points with gradients in {d} inputs are {rows.max()} observations"
+        remedy = "Use WeightedGEK, train on fewer points"
+        require_memory(self.options, numbers, f"{problem}, too many for GradientEnhancedKriging", remedy)
         super()._build(data, inputs, outputs, records)
 
 
@@ -147,9 +151,5 @@ class WeightedGEK(_GradientSurrogate):
 
     def _require_memory(self, sites: int, dimension: int, outputs: int) -> None:
         """Each output keeps d (n + d) numbers a site and two n × n matrices; training needs a dozen more of those."""
-        needed = 8e-9 * sites * (outputs * (dimension * (sites + dimension) + 2 * sites) + 12 * sites)
-        if needed > (limit := self.options["memory_limit_gb"]):
-            raise TooLarge(
-                f"{sites} points with gradients in {dimension} inputs are too many: they need about {needed:.3g} GB of "
-                f"memory, over the limit of {limit:g} GB. Train on fewer points, or raise the option memory_limit_gb."
-            )
+        numbers = sites * (outputs * (dimension * (sites + dimension) + 2 * sites) + 12 * sites)
+        require_memory(self.options, numbers, f"{sites} points with gradients in {dimension} inputs are too many")

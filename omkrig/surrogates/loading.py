@@ -6,9 +6,9 @@ import numpy as np
 
 import omkrig
 from omkrig.surrogates.archive import StrPath, damaged, read_archive
-from omkrig.surrogates.base import MEMORY_LIMIT_GB, MODEL_FILE, MODEL_FILE_VERSION, Surrogate, TooLarge
+from omkrig.surrogates.base import MEMORY_LIMIT_GB, MODEL_FILE, MODEL_FILE_VERSION, Surrogate
 from omkrig.surrogates.data import Labels
-from omkrig.surrogates.options import check_memory_limit
+from omkrig.surrogates.options import TooLarge, check_memory_limit
 
 _CLASSES = (
     "Kriging",

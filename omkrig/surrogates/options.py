@@ -15,6 +15,11 @@ from omkrig.surrogates.data import as_numbers
 
 Options = Any  # OpenMDAO's OptionsDictionary
 TREND_ORDERS = {"constant": 0, "linear": 1, "quadratic": 2}
+SMOOTHING_NUGGET = 1e-12  # one below this is rounding, as is OpenMDAO's default
+
+
+class TooLarge(ValueError):
+    """A problem is past the memory limit."""
 
 
 def declare_trend(options: Options, *also: str) -> None:
@@ -80,6 +85,15 @@ def _real_option(name: str, value: Any) -> FloatArray:
 def check_memory_limit(name: str, value: object) -> None:
     if not (isinstance(value, Real) and float(value) >= 0):
         raise ValueError(f"{name} must be a number of gigabytes, not {value!r}.")
+
+
+def require_memory(options: Options, numbers: float, problem: str, remedy: str = "Train on fewer points") -> None:
+    """Refuse a training that holds more floats at once than `memory_limit_gb` allows."""
+    if (needed := 8e-9 * numbers) > (limit := options["memory_limit_gb"]):
+        raise TooLarge(
+            f"{problem}: they need about {needed:.3g} GB of memory, over the limit of {limit:g} GB. "
+            f"{remedy}, or raise the option memory_limit_gb."
+        )
 
 
 def _check_exponent(name: str, value: object) -> None:

@@ -7,32 +7,22 @@ import numpy as np
 
 from omkrig._types import FloatArray
 from omkrig.core.fitted import Fitted
-from omkrig.surrogates.data import Labels, TrainingData
-from omkrig.surrogates.validation import LeaveOneOut
+from omkrig.surrogates.data import Labels
+from omkrig.surrogates.findings import Findings
+from omkrig.surrogates.trained import Trained
 
-POOR_NRMSE = 0.5
 _MOST_TERMS = 60
 
 
-def summarize(
-    kind: str,
-    data: TrainingData,
-    fits: Sequence[Fitted],
-    inputs: Labels,
-    outputs: Labels,
-    loo: LeaveOneOut,
-    nugget: float,
-    noises: Sequence[FloatArray | None],
-) -> str:
-    """`nugget` is the largest that the user asked for, and `noises` holds each output's noise variance in each row."""
-    rows, distinct = len(data.x), len(fits[0].sample)
+def summarize(kind: str, state: Trained, findings: Sequence[Findings], noises: Sequence[FloatArray | None]) -> str:
+    """`noises` holds each output's noise variance in each row."""
+    fits, inputs, outputs = state.fits, state.inputs, state.outputs
+    rows, distinct = len(state.sites), len(fits[0].sample)
     points = f"{rows} points" + (f" ({distinct} distinct)" if distinct < rows else "")
     lines = [f"{kind}: {points}, {_count(len(inputs.names), 'input')}, {_count(len(fits), 'output')}"]
-    statistics = zip(*(np.atleast_1d(values) for values in (loo.rmse, loo.nrmse, loo.coverage)), strict=True)
-    for output, (rmse, nrmse, coverage) in enumerate(statistics):
-        unit, noise = outputs.units[output], noises[output]
-        lines.append(outputs.names[output] + (f" ({unit})" if unit else ""))
-        for label, text in [*_describe(fits[output], inputs, nugget, noise), *_judge(rmse, nrmse, coverage, noise)]:
+    for name, unit, fit, found, noise in zip(outputs.names, outputs.units, fits, findings, noises, strict=True):
+        lines.append(name + (f" ({unit})" if unit else ""))
+        for label, text in [*_describe(fit, inputs, state.nugget, noise), *_judge(found)]:
             lines += textwrap.wrap(text, 110, initial_indent=f"  {label:<15} ", subsequent_indent=" " * 18)
     return "\n".join(lines)
 
@@ -74,11 +64,22 @@ def _note(note: object, names: Sequence[str]) -> str:
     return f"{note:.4g}" if isinstance(note, float) else str(note)
 
 
-def _judge(rmse: float, nrmse: float, coverage: float, noise: FloatArray | None) -> Iterator[tuple[str, str]]:
-    if np.isnan(rmse):
+def _judge(found: Findings) -> Iterator[tuple[str, str]]:
+    if np.isnan(found.rmse):
         yield "leave-one-out", "not available: the trend needs every point"
         return
-    yield "leave-one-out", f"RMSE {rmse:.3g}, NRMSE {nrmse:.3g}, {coverage:.0%} inside the 95% interval"
-    from_noise = 0.0 if noise is None or rmse == 0 else (np.sqrt(noise.mean()) / rmse * nrmse) ** 2  # of y's variance
-    if nrmse**2 - from_noise > POOR_NRMSE**2 * (1 - from_noise):
-        yield "warning", "this model predicts poorly; add training points"
+    yield (
+        "leave-one-out",
+        f"RMSE {found.rmse:.3g}, NRMSE {found.nrmse:.3g}, {found.coverage:.0%} inside the 95% interval",
+    )
+    if found.is_poor:
+        remedy = "" if found.noise else ", or use StochasticKriging if the data are noisy"
+        yield "warning", f"this model predicts poorly; add training points{remedy}"
+    if found.is_flattered:
+        doubt = f"between them, the deviation is about {found.between:.2g}"
+        yield "warning", f"leave-one-out flatters points on a grid or in clusters: {doubt}"
+    if found.is_smoothed:
+        yield (
+            "note",
+            f"the training values are missed by about {found.miss:.2g}; if they are noisy, use StochasticKriging",
+        )

@@ -131,3 +131,14 @@ def test_nan_from_a_diverging_solver_passes_through_predict(kernel):
     model = trained(X, wave(X), kernel=kernel, length_scales=0.5, eval_rmse=True)
     assert np.isnan(model.predict([np.nan, 0.5, 0.5])).all()
     assert np.isnan(model.linearize([np.nan, 0.5, 0.5])).all()
+
+
+def test_the_built_in_surrogates_training_keywords_are_accepted_and_no_others(capsys):
+    model = Kriging()
+    model.train(X, wave(X), verbose=False, method="L-BFGS-B", tol=1e-3, maxiter=50)
+    assert_array_equal(model.mean(X / 2), trained(X, wave(X)).mean(X / 2))
+    assert not capsys.readouterr().out
+    model.train(X, wave(X), verbose=True)
+    assert capsys.readouterr().out == model.summary() + "\n"
+    with pytest.raises(TypeError, match="unexpected keyword argument 'gradient'"):
+        model.train(X, wave(X), gradient=X)
