@@ -49,6 +49,10 @@ class WithDetail:
         """Of the variance of a value."""
         return self.weight / (1 + self.weight)
 
+    def mixture(self, kernel: Kernel) -> list[tuple[float, Kernel]]:
+        """The share and the kernel of each process."""
+        return [(1 - self._share, kernel), (self._share, self._kernel)]
+
     @property
     def y(self) -> FloatArray:
         return self.plain.y

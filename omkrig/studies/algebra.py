@@ -11,8 +11,8 @@ from omkrig._types import FloatArray
 from omkrig.core.basis import Basis
 from omkrig.core.fitted import Fitted
 from omkrig.core.kernels import Kernel
-from omkrig.core.observations import Values
 from omkrig.core.posterior import Posterior
+from omkrig.gradients.detail import WithDetail
 from omkrig.gradients.observations import ValuesAndGradients
 
 pyo = require("pyomo.environ", "pyomo")
@@ -35,7 +35,7 @@ _KERNELS = (*_RADIAL, "cubic_spline", "power_exponential")
 def require_algebraic(fit: Fitted, kind: str) -> Posterior:
     """The model of a fit, if its mean is a trend plus one term for each observation."""
     model = fit.model
-    if not isinstance(model, Posterior) or not isinstance(model.observations, Values | ValuesAndGradients):
+    if not isinstance(model, Posterior):
         raise ValueError(
             f"This {kind} cannot be written for Pyomo: its mean is not a trend plus one term for each observation. "
             "Train GradientEnhancedKriging, or Kriging, instead."
@@ -53,10 +53,15 @@ def mean_expression(fit: Fitted, model: Posterior, inputs: Sequence[Expression])
     # The offset is subtracted first, since x / scale - offset / scale would cancel where the range is narrow.
     scaled = [(x - float(a)) / float(b) for x, a, b in zip(inputs, sample.x_offset, sample.x_scale, strict=True)]
     sites, for_slopes = len(sample), np.zeros(sample.x.T.shape)
-    if isinstance(model.observations, ValuesAndGradients):
-        for_slopes[model.observations.known] = regression.weights[sites:]
+    observations, mixture = model.observations, [(1.0, settings.kernel)]
+    if isinstance(observations, WithDetail):
+        mixture = observations.mixture(settings.kernel)
+        observations = observations.plain
+    if isinstance(observations, ValuesAndGradients):
+        for_slopes[observations.known] = regression.weights[sites:]
     terms = [
-        _site(settings.kernel, scaled, site, float(weight), slopes)
+        _site(kernel, scaled, site, share * float(weight), share * slopes)
+        for share, kernel in mixture
         for site, weight, slopes in zip(sample.x, regression.weights[:sites], for_slopes.T, strict=True)
     ]
     return sample.y_offset + sample.y_scale * (_trend(settings.basis, regression.coefficients, scaled) + sum(terms))

@@ -106,3 +106,10 @@ def test_unsupported_models_are_refused_by_name():
         block_of(om.ResponseSurface())
     with pytest.raises(RuntimeError, match="Kriging has not been trained"):
         block_of(omkrig.Kriging())
+
+
+def test_a_gradient_enhanced_model_with_fine_detail_equals_the_mean():
+    ripple, model = X @ [7.0, 110.0], omkrig.GradientEnhancedKriging(length_scales=[3, 0.15])
+    model.train(X, LIFT + 0.05 * np.sin(ripple), gradients=SLOPES + 0.05 * np.outer(np.cos(ripple), [7.0, 110.0]))
+    assert "fine detail" in model.summary()
+    assert_same_mean(model, np.vstack([POINTS, X * 1.002]))
