@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from omkrig._types import FloatArray
 from omkrig.mdao.component_cases import Paths, Variables, read_cases
 from omkrig.mdao.component_link import Link, Port
-from omkrig.mdao.component_table import READING_OPTIONS, Columns, Dataset, GradientColumns, read_columns
+from omkrig.mdao.component_table import READING_OPTIONS, Columns, Dataset, Gradients, Variances, read_columns
 from omkrig.mdao.component_training import Recipe, check_surrogate
 from omkrig.mdao.component_units import difference_units
 from omkrig.surrogates.archive import StrPath
@@ -81,8 +81,8 @@ class KrigingComp(om.ExplicitComponent):
         inputs: Columns,
         outputs: Columns,
         *,
-        gradients: Mapping[str, GradientColumns] | None = None,
-        noise_variance: Mapping[str, str] | None = None,
+        gradients: Gradients | None = None,
+        noise_variance: Variances | None = None,
         units: Mapping[str, str | None] | None = None,
         std: bool = False,
         **options: Any,
@@ -96,10 +96,11 @@ class KrigingComp(om.ExplicitComponent):
         inputs, outputs : sequence of str, or mapping
             Column names. Each variable is named after its column, with "_" for spaces and punctuation. A mapping of
             variable name to column chooses other names, and a list of columns in it makes an array variable.
-        gradients : mapping, optional
+        gradients : mapping or sequence of str, optional
             For a scalar output, its gradient columns: a list in the order of the inputs, or a mapping from input.
-        noise_variance : mapping, optional
-            For a scalar output, the column of its noise variance.
+            One plain list holds those of each output in turn. An empty cell is a missing derivative, with a warning.
+        noise_variance : mapping or sequence of str, optional
+            For a scalar output, the column of its noise variance; or a list with one for each output.
         units : mapping, optional
             For a variable, the units that its column is in. By default they come from the header.
         std : bool, default False

@@ -1,7 +1,6 @@
 """Training data from the cases that an OpenMDAO recorder kept."""
 
 import os
-import re
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,9 +10,10 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
-from omkrig._types import BoolArray, FloatArray
+from omkrig._types import BoolArray
 from omkrig.mdao.component_table import Dataset, Series
 from omkrig.mdao.component_units import conversion, variable_name
+from omkrig.mdao.stale_cases import stale_cases
 from omkrig.surrogates.archive import StrPath
 
 Paths = StrPath | Sequence[StrPath]
@@ -43,7 +43,7 @@ def read_cases(
         usable &= np.isfinite(each.values.reshape(len(cases), -1)).all(axis=1)
     _warn_of(~usable, "failed or are not finite.")
     if not keep_repeats:
-        stale = usable & _stale_cases([group for _, group in files], Dataset(*found))
+        stale = usable & _stale_in_files([group for _, group in files], Dataset(*found))
         _warn_of(stale, f"seem to have failed. {_STALE}")
         usable &= ~stale
     if usable.sum() < 2:
@@ -57,30 +57,17 @@ def _warn_of(dropped: BoolArray, cause: str) -> None:
         warnings.warn(f"Left out {len(rows)} of the {len(dropped)} cases ({listed}), which {cause}", stacklevel=4)
 
 
-def _stale_cases(groups: Sequence[Sequence[Any]], dataset: Dataset) -> BoolArray:
-    """The cases in which some output was not computed anew, in files whose driver does not mark its failures."""
+def _stale_in_files(groups: Sequence[Sequence[Any]], dataset: Dataset) -> BoolArray:
+    """The cases in which some output was not computed anew."""
     ends = np.cumsum([len(group) for group in groups])
     x, *outputs = (
         np.hstack([each.values.reshape(ends[-1], -1) for each in side])
         for side in (dataset.inputs, *([each] for each in dataset.outputs))
     )
-    stale = np.zeros(ends[-1], dtype=bool)
-    for group, end in zip(groups, ends, strict=True):
-        rows = slice(end - len(group), end)
-        if re.search("DOEDriver|AnalysisDriver", group[0].name) and all(case.success for case in group):
-            stale[rows] = np.any([_left_over(x[rows], y[rows]) for y in outputs], axis=0)
-    return stale
-
-
-def _left_over(x: FloatArray, y: FloatArray) -> BoolArray:
-    """Rows where y (n, k) still has its value from the row before, though an input that it depends on has changed."""
-    same, moved = (y[1:] == y[:-1]).all(axis=1), x[1:] != x[:-1]
-    if same.all():
-        return np.zeros(len(x), dtype=bool)
-    alone = moved & (moved.sum(axis=1, keepdims=True) == 1)
-    inert = (alone.sum(axis=0) > 1) & ~(alone & ~same[:, None]).any(axis=0)
-    never_set = (y[0] == 1).all() or ((y[0] == 0).all() and x[0].all())  # the usual initial values of an output
-    return np.r_[never_set, same & (moved & ~inert).any(axis=1)]
+    files = [slice(end - len(group), end) for group, end in zip(groups, ends, strict=True)]
+    return np.concatenate(
+        [stale_cases(group, x[rows], [y[rows] for y in outputs]) for group, rows in zip(groups, files, strict=True)]
+    )
 
 
 def _open(path: StrPath, source: str) -> tuple[Any, list[Any]]:

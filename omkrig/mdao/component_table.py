@@ -17,6 +17,8 @@ from omkrig.tables import Table, read_table
 
 Columns = str | Sequence[str] | Mapping[str, str | Sequence[str]]
 GradientColumns = Sequence[str | None] | Mapping[str, str]
+Gradients = Mapping[str, GradientColumns] | Sequence[str | None]
+Variances = Mapping[str, str] | Sequence[str]
 
 READING_OPTIONS = tuple(inspect.signature(read_table).parameters)[1:]
 
@@ -63,13 +65,16 @@ class _Arrays:
     def numbers(self, names: Sequence[str]) -> FloatArray:
         return np.column_stack([as_numbers(f"The column {n!r}", self._columns[self.resolve(n)]) for n in names])
 
+    def _numbers_with_gaps(self, name: str) -> FloatArray:
+        return self.numbers([name])[:, 0]
+
 
 def read_columns(
     source: StrPath | Mapping[str, Any],
     inputs: Columns,
     outputs: Columns,
-    gradients: Mapping[str, GradientColumns],
-    noise_variance: Mapping[str, str],
+    gradients: Gradients,
+    noise_variance: Variances,
     units: Mapping[str, str | None],
     reading: Mapping[str, Any],
 ) -> Dataset:
@@ -84,38 +89,61 @@ def read_columns(
     dataset = Dataset(*([_series(table, *pair, stated) for pair in side] for side in (sources, targets)))
     results = {each.name: each for each in dataset.outputs}
     per_element = [each.units for each in dataset.inputs for _ in range(each.values[0].size)]
-    for key, columns in gradients.items():
+    for key, columns in _by_output(gradients, targets, len(per_element), "gradients"):
         each = results[_which(key, table, targets, "gradients")]
         listed = _in_input_order(table, columns, sources)
         results[each.name] = replace(each, gradients=read_gradients(table, listed, each.units, per_element))
-    for key, column in noise_variance.items():
+    for key, column in _by_output(noise_variance, targets, None, "noise_variance"):
         each = results[_which(key, table, targets, "noise_variance")]
         results[each.name] = replace(each, noise_variance=read_variances(table, column, each.units))
     return Dataset(dataset.inputs, list(results.values()))
 
 
+def _by_output(
+    given: Gradients | Variances, outputs: Sequence[tuple[str, list[str]]], width: int | None, argument: str
+) -> list[tuple[str, Any]]:
+    """Each output's entry, from a mapping or from one list: `width` columns for each output in turn, or just one."""
+    if isinstance(given, Mapping):
+        return list(given.items())
+    columns, step = [given] if isinstance(given, str) else list(given), width or 1
+    if len(columns) != step * len(outputs):
+        raise ValueError(
+            f"{argument} names {len(columns)} columns, but each of the {len(outputs)} outputs needs {step}. "
+            "For only some of the outputs, give a mapping from output to columns."
+        )
+    return [(name, columns[k * step : (k + 1) * step] if width else columns[k]) for k, (name, _) in enumerate(outputs)]
+
+
 def read_gradients(
     table: Table | _Arrays, columns: Sequence[str | None], output_units: str | None, input_units: Sequence[str | None]
 ) -> FloatArray:
-    """The derivatives (n, d) of one output, NaN where no column is named, in the output's units over each input's."""
+    """The derivatives (n, d) of one output, in its units over each input's; NaN without a column or a value."""
     if len(columns) != len(input_units) or not any(columns):
         raise ValueError(f"An output needs one gradient column for each of the {len(input_units)} inputs: {columns}.")
-    found = {}
-    for index, (column, unit) in enumerate(zip(columns, input_units, strict=True)):
-        if column is not None:
-            found[index] = _converted(table, column, "{}/{}", output_units, unit)
-    return np.column_stack([found.get(k, np.nan * next(iter(found.values()))) for k in range(len(columns))])
+    found = {
+        index: table._numbers_with_gaps(column) * _factor(table, column, "{}/{}", output_units, unit)
+        for index, (column, unit) in enumerate(zip(columns, input_units, strict=True))
+        if column is not None
+    }
+    gaps = np.isnan(np.column_stack(list(found.values())))
+    if isinstance(table, Table) and gaps.any():
+        row, k = np.argwhere(gaps)[0]
+        warnings.warn(
+            f"Derivatives are missing in {gaps.any(axis=1).sum()} of the {len(gaps)} rows, first in line "
+            f"{table.lines[row]}, column {columns[list(found)[k]]!r}. The rest of those rows is used.",
+            stacklevel=4,
+        )
+    return np.column_stack([found.get(k, np.full(len(gaps), np.nan)) for k in range(len(columns))])
 
 
 def read_variances(table: Table | _Arrays, column: str, output_units: str | None) -> FloatArray:
     """A column (n,) of noise variances, in the square of the output's units."""
-    return _converted(table, column, "{}*{}", output_units, output_units)
+    return table.numbers([column])[:, 0] * _factor(table, column, "{}*{}", output_units, output_units)
 
 
-def _converted(table: Table | _Arrays, column: str, pattern: str, *parts: str | None) -> FloatArray:
-    """A column in the product or ratio of some units. Unless it states its own, it is taken to be in those."""
-    written = table.units[table.resolve(column)]
-    return table.numbers([column])[:, 0] * compound_factor(written, pattern, parts, f"the column {column!r}")
+def _factor(table: Table | _Arrays, column: str, pattern: str, *parts: str | None) -> float:
+    """From a column's units to a product or ratio of others. A column that states none is taken to be in those."""
+    return compound_factor(table.units[table.resolve(column)], pattern, parts, f"the column {column!r}")
 
 
 def spelling(table: Table | _Arrays, column: str) -> str:

@@ -140,6 +140,15 @@ class Table(Mapping[str, NDArray[Any]]):
         mark = self._mark(key)
         return np.array([number(cell, mark) for cell in self._columns[key].cells], dtype=float)
 
+    def _numbers_with_gaps(self, name: str) -> FloatArray:
+        """As `numbers` for one column, but with NaN where a value is missing. The caller must tell of those."""
+        key = self.resolve(name)
+        values = self._values(key)
+        faulty = ~np.isfinite(values) & [not is_missing(cell) for cell in self._columns[key].cells]
+        if faulty.any():
+            raise TableError(self._fault(key, faulty))
+        return values
+
     def _mark(self, key: str) -> str:
         """The column's decimal mark: as given, or as its own cells show, or as all the others do."""
         if self._decimal:

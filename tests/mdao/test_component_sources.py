@@ -58,6 +58,26 @@ def test_gradient_columns_are_converted_to_the_variables_units(table, named):
     assert_allclose(model.mean_gradient([[3.0, 1e4]]), [[np.cos(1) / 3, 1 / 3e4]], rtol=1e-2)
 
 
+def test_plain_lists_name_the_gradient_and_noise_columns_of_each_output_in_turn(table):
+    inputs, slopes = ["Angle of attack", "altitude"], ["by alpha", "by height"]
+    listed, mapped = (KrigingComp.from_table(table, inputs, "L/D", gradients=g) for g in (slopes, {"L/D": slopes}))
+    assert_allclose(listed.options["gradients_L_D"], mapped.options["gradients_L_D"])
+    comp = KrigingComp.from_table(table, inputs, "L/D", noise_variance="scatter")
+    assert_allclose(comp.options["noise_variance_L_D"], 0.01)
+    with pytest.raises(ValueError, match="gradients names 1 columns, but each of the 1 outputs needs 2"):
+        KrigingComp.from_table(table, inputs, "L/D", gradients=slopes[:1])
+
+
+def test_a_row_whose_adjoint_failed_still_gives_its_value_but_not_in_silence():
+    Path("t.csv").write_text("x,y,slope,typo\n0,0,0,0\n1,1,,2\n2,4,NaN,4o\n3,9,6,6\n")
+    with pytest.warns(UserWarning, match="missing in 2 of the 4 rows, first in line 3, column 'slope'"):
+        comp = KrigingComp.from_table("t.csv", "x", "y", gradients="slope")
+    assert_allclose(comp.options["gradients_y"].ravel(), [0, np.nan, np.nan, 6])
+    assert_allclose(comp.get_surrogate("y").mean([1, 2]), [1, 4], atol=1e-3)
+    with pytest.raises(ValueError, match=r"line 4.*'typo'"):
+        KrigingComp.from_table("t.csv", "x", "y", gradients="typo")
+
+
 def test_noise_columns_array_variables_and_tables_in_memory(table):
     comp = KrigingComp.from_table(read_table(table), "altitude", "L/D", noise_variance={"L_D": "scatter"})
     assert comp.get_surrogate("L_D").uses_noise
