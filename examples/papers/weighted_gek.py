@@ -83,11 +83,11 @@ def camelback(output):
 
 def squared_correlation(name, dimension, cost):
     """r² (eq. 37) on Σ i·xᵢ² (eq. 36) at 200 test points. A gradient costs as much as a value."""
-    ranks, sites = np.arange(1, dimension + 1), cost if name == "kriging" else cost // 2
+    problem, sites = problems.get("sum_of_squares", dimension), cost if name == "kriging" else cost // 2
     x = 10 * qmc.LatinHypercube(dimension, rng=0).random(sites) - 5
     test = 10 * qmc.LatinHypercube(dimension, rng=1).random(200) - 5
-    model = train(name, x, x**2 @ ranks, 2 * ranks * x)
-    return np.corrcoef(model.mean(test), test**2 @ ranks)[0, 1] ** 2
+    model = train(name, x, problem(x), problem.gradient(x))
+    return np.corrcoef(model.mean(test), problem(test))[0, 1] ** 2
 
 
 def sums_of_squares(output, dimensions, costs_per_input):

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.stats import qmc
 
-from omkrig import GradientEnhancedKriging, Kriging, WeightedGEK
+from omkrig import GradientEnhancedKriging, Kriging, WeightedGEK, problems
 
 AIRFOIL = Path(__file__).resolve().parents[3] / "shared" / "data" / "tables" / "naca0012_hicks_henne.csv"
 # Table 1 of Han, Zhang, Song and Zhang, as (inputs, points), without its two rows of 500 inputs.
@@ -22,10 +22,10 @@ SIZES = [(1, 5), (2, 5), (5, 10), (10, 10), (10, 20), (30, 30), (30, 60), (50, 5
 
 def sum_of_squares(dimension, count, seed=0):
     """Training points, values and gradients of Σ i·xᵢ², and test points with their values."""
-    ranks = np.arange(1, dimension + 1)
+    problem = problems.get("sum_of_squares", dimension)
     x = 10 * qmc.LatinHypercube(dimension, rng=seed).random(count) - 5
     test = np.random.default_rng(99).uniform(-5, 5, (2000, dimension))
-    return x, x**2 @ ranks, 2 * ranks * x, test, test**2 @ ranks
+    return x, problem(x), problem.gradient(x), test, problem(test)
 
 
 def airfoil(output):

@@ -5,22 +5,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import omkrig
 from omkrig import Kriging, KrigingComp
+from omkrig.surrogates.loading import _CLASSES
 
 X = np.random.default_rng(1).random((14, 3))
 A, B = X[:, 0], X[:, 1:]
 Y = np.sin(5 * A) + B[:, 0] * np.cos(4 * B[:, 1])
 SLOPES = np.column_stack([5 * np.cos(5 * A), np.cos(4 * B[:, 1]), -4 * B[:, 0] * np.sin(4 * B[:, 1])])
 Z = np.column_stack([np.cos(6 * A), np.sin(5 * B.sum(axis=1))])
-CLASSES = [
-    "Kriging",
-    "BlindKriging",
-    "PolynomialChaosKriging",
-    "TrendedKriging",
-    "OptimizedTrendKriging",
-    "GradientEnhancedKriging",
-    "WeightedGEK",
-    "StochasticKriging",
-]
 
 
 def problem_of(comp, **values):
@@ -73,7 +64,7 @@ def test_array_variables_match_the_surrogate_and_have_exact_partials(vec_size, r
     assert_partials(prob, 8)
 
 
-@pytest.mark.parametrize("name", CLASSES)
+@pytest.mark.parametrize("name", _CLASSES)
 def test_every_surrogate_has_exact_partials(name, rng):
     surrogate = getattr(omkrig, name)()
     comp = with_inputs(vec_size=2, default_surrogate=surrogate)

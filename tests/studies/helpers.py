@@ -1,21 +1,13 @@
 import numpy as np
 
 import omkrig
+from omkrig.surrogates.loading import _CLASSES
 
 X = np.random.default_rng(3).random((16, 2)) * [8, 0.4] + [0, 0.4]
 LIFT = np.sin(X[:, 0] / 2) + np.cos(9 * X[:, 1])
 SLOPES = np.column_stack([np.cos(X[:, 0] / 2) / 2, -9 * np.sin(9 * X[:, 1])])
 DRAG = 0.01 + 0.001 * X[:, 0] ** 2 + 0.02 * X[:, 1]
-CLASSES = [
-    "Kriging",
-    "BlindKriging",
-    "PolynomialChaosKriging",
-    "TrendedKriging",
-    "OptimizedTrendKriging",
-    "GradientEnhancedKriging",
-    "WeightedGEK",
-    "StochasticKriging",
-]
+CLASSES = list(_CLASSES)
 
 
 def polar(surrogate=None, *, both=False):
