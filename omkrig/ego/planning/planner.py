@@ -39,13 +39,15 @@ class Planner:
         if surrogate is not None:
             check_surrogate(surrogate, gradients=gradients, noisy=noisy)
         smoothing = noisy or (surrogate is not None and surrogate.uses_noise)
-        method = planning_method(surrogate, region.dimension, gradients=gradients, noisy=noisy)
+        method, partials = planning_method(
+            surrogate, region.dimension, gradients=gradients, noisy=noisy, trust_region=trust_region
+        )
         # A user's criterion sees the objective itself; and a transform would change what a noisy mean is the mean of.
         modeller = Modeller(method, limits, transforms=trust_region and name != "custom" and not smoothing)
         smooths = smoothing or (surrogate is not None and has_nugget(surrogate))
         local_method = method if smooths else LocalGradients() if gradients else LocalValues()
         local = replace(modeller, method=local_method) if trust_region else None
-        self._strategy = Strategy(region, limits, criterion, name, modeller, local, smoothing)
+        self._strategy = Strategy(region, limits, criterion, name, modeller, local, smoothing, partials)
 
     def final_surrogate(self, points: int) -> Surrogate:
         """An untrained surrogate for the objective at that many points."""

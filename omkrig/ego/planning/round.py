@@ -34,6 +34,7 @@ class Strategy:
     modeller: Modeller
     local_modeller: Modeller | None  # None without a trust region
     smoothing: bool  # the responses are noisy, so the models know better than single values
+    partials: int  # about how many the global models see
 
 
 @dataclass(eq=False)
@@ -102,7 +103,8 @@ class Round:
 
     @cached_property
     def _global_models(self) -> Models:
-        return self._fit(self.strategy.modeller, spread_subset(self.evidence, self._observed.best), "global")
+        spread = spread_subset(self.evidence, self._observed.best, self.strategy.partials)
+        return self._fit(self.strategy.modeller, spread, "global")
 
     @cached_property
     def _local_models(self) -> Models:
@@ -161,6 +163,8 @@ class Round:
             for share in (1.0, 0.05):  # the search of a wide box can overlook the last small gain
                 point, gain = stepper.locally(models, evidence.x[row], evidence.y[row], share * widths, self._curiosity)
                 if is_new(point[None], stepper.taken)[0] and (gain > least or not self._standing.feasible[row]):
+                    if 0 < gain < 100 * least and row == self._standing.best:
+                        trust.credit = 1  # the last digits can wait for a global step
                     return point
         if not trust.trials and overshoot is None:
             trust.retire()
@@ -177,7 +181,7 @@ class Round:
         return 1.0 if self._trust.misses else 0.5
 
     def _least_gain(self, row: int) -> float:
-        """What a local step must promise: ten digits at the best point, and elsewhere a hope of overtaking it."""
+        """What a local step must promise: eight digits at the best point, and elsewhere a hope of overtaking it."""
         y = self.evidence.y[:, 0]
         size = min(float(np.std(y)), abs(y[row]) + 1e-3 * float(np.median(y) - y.min()))
-        return 1e-10 * size + 0.01 * max(y[row] - y[self._standing.best], 0.0)
+        return 1e-8 * size + 0.01 * max(y[row] - y[self._standing.best], 0.0)

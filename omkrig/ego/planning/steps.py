@@ -78,7 +78,7 @@ class Stepper:
         return chosen[is_new(chosen, self.taken)]
 
     def locally(
-        self, models: Models, centre: FloatArray, observed: FloatArray | None, widths: FloatArray, curiosity: float
+        self, models: Models, centre: FloatArray, observed: FloatArray, widths: FloatArray, curiosity: float
     ) -> tuple[FloatArray, float]:
         """The least of mean - `curiosity` · deviation in a box, and by how much that is below the centre's value.
 
@@ -86,7 +86,7 @@ class Stepper:
         floor on the precision.
         """
         at_centre = models.predict(centre[None])
-        exact = at_centre.mean[0] if observed is None else models.transform(observed)
+        exact = models.transform(observed)
         anchor = Prediction(at_centre.mean - exact, at_centre.std)
         acquisition = Acquisition(models, ConfidenceBound(curiosity), exact[0], _MARGIN, self.odds, anchor=anchor)
         box = Box.around(self.region, centre, widths)

@@ -8,14 +8,17 @@ from omkrig._types import FloatArray, IntArray
 from omkrig.ego.planning.evidence import Evidence
 
 MOST_VALUES = 600
-_GLOBAL_PARTIALS, _LOCAL_PARTIALS = 300, 700  # about how many a model sees; the other points give their values only
+_LOCAL_PARTIALS = 700
 
 
-def spread_subset(evidence: Evidence, best: int) -> Evidence:
-    """For the whole region: the best point, and then always the one farthest from those taken."""
+def spread_subset(evidence: Evidence, best: int, partials: int) -> Evidence:
+    """For the whole region: the best point, and then always the one farthest from those taken.
+
+    The first keep their gradients, up to about that many `partials`; the others give their values only.
+    """
     count, dimension = evidence.x.shape
     values = min(count, MOST_VALUES)
-    sloped = 0 if evidence.gradients is None else min(count, max(6, _GLOBAL_PARTIALS // dimension))
+    sloped = 0 if evidence.gradients is None else min(count, max(6, partials // dimension))
     if values == count and sloped in (0, count):
         return evidence
     rows, gaps = [best], np.full(count, np.inf)

@@ -17,11 +17,20 @@ def default_surrogate(points: int, dimension: int, *, gradients: bool, noisy: bo
     return omkrig.GradientEnhancedKriging() if points * (1 + dimension) <= _MOST_DIRECT_ROWS else omkrig.WeightedGEK()
 
 
-def planning_method(surrogate: Surrogate | None, dimension: int, *, gradients: bool, noisy: bool = False) -> Method:
-    """The planner fits subsets, which are small enough for the direct model whatever the size of the problem."""
+def planning_method(
+    surrogate: Surrogate | None, dimension: int, *, gradients: bool, noisy: bool, trust_region: bool
+) -> tuple[Method, int]:
+    """The method of the global models, and about how many partials they see.
+
+    Beside a trust region they need only find basins. Few partials do for that, and a rough kernel is less often sure
+    that there is nothing to find.
+    """
+    if surrogate is None and trust_region and not noisy:
+        scout = omkrig.GradientEnhancedKriging() if gradients else omkrig.Kriging(kernel="matern52")
+        return scout._method(dimension), 300
     if surrogate is None:
         surrogate = default_surrogate(1, 1, gradients=gradients, noisy=noisy)
-    return surrogate._method(dimension)
+    return surrogate._method(dimension), 12_000 if isinstance(surrogate, omkrig.WeightedGEK) else 2000
 
 
 def check_surrogate(surrogate: object, *, gradients: bool, noisy: bool) -> None:

@@ -85,7 +85,7 @@ def test_each_basin_has_one_leader():
 
 def test_the_global_model_stays_bounded_and_keeps_the_best_point(rng):
     x = rng.random((900, 40))
-    subset = spread_subset(Evidence(x, x[:, :1], x[:0], x[:0], np.ones((900, 1, 40))), 17)
+    subset = spread_subset(Evidence(x, x[:, :1], x[:0], x[:0], np.ones((900, 1, 40))), 17, 400)
     assert len(np.unique(subset.x, axis=0)) == MOST_VALUES
     assert np.isfinite(subset.gradients).sum() <= 400
     assert_allclose(subset.x[0], x[17])
