@@ -3,6 +3,8 @@
 import codecs
 import logging
 import re
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 from omkrig.tables.errors import TableError, quoted
 
@@ -21,13 +23,46 @@ _BINARY = re.compile("[\x01-\x08\x0e-\x19]")
 _INVISIBLE = re.compile("[\0\x1a\ufeff\u200b\u200e\u200f]|\x1b\\[[0-9;]*m")  # padding, end marks, colour codes
 
 
-def decode_lines(data: bytes, encoding: str | None, source: str) -> list[str]:
-    """The lines of a text file, without their ends. `source` names the file in messages."""
+@dataclass(frozen=True)
+class Text:
+    """A file's lines, without their ends. Bytes that are not UTF-8 are read as Windows-1252.
+
+    A file does not state its code page. The choice cannot change a digit, but it can garble a name or a unit.
+    """
+
+    lines: list[str]
+    guessed: dict[int, str]  # the lines that have such bytes, by number, with each of those bytes as a surrogate
+    source: str
+
+    def vouch_for(self, named: Iterable[int]) -> None:
+        """Refuse the file unless these lines make Western text. A guess on any other line is only warned of."""
+        for line in named:
+            for match in _NOT_UTF8.finditer(self.guessed.get(line, "")):
+                if not _WESTERN.fullmatch(_western(match)):
+                    raise TableError(
+                        f"{self._place(line, match.start())}, and its code page is unknown. "
+                        "Give the encoding (such as 'cp1252', 'cp1251', 'gbk' or 'cp932'), or save the file as UTF-8."
+                    )
+        for line, raw in list(self.guessed.items())[:1]:
+            place = self._place(line, next(_NOT_UTF8.finditer(raw)).start())
+            logger.warning("%s and was read as Windows-1252. If it looks wrong, give the encoding.", place)
+
+    def _place(self, line: int, column: int) -> str:
+        context = self.lines[line - 1][max(0, column - 15) : column + 15]
+        return f"{self.source}, line {line}: {quoted(context)} is not UTF-8"
+
+
+def decode(data: bytes, encoding: str | None, source: str) -> Text:
+    """`source` names the file in messages."""
     encoding = encoding or _evident_encoding(data)
-    text = _decode(data, encoding, source) if encoding else data.decode("utf-8", "surrogateescape")
+    text = _decode_as(data, encoding, source) if encoding else data.decode("utf-8", "surrogateescape")
     if _BINARY.search(text, 0, 4096):
         raise TableError(f"{source} is not text and not an xlsx workbook. Save it as CSV or xlsx.")
-    return _LINE_END.split(_INVISIBLE.sub("", _with_code_page(text, source)))
+    lines = _LINE_END.split(_INVISIBLE.sub("", text))
+    guessed = {number: line for number, line in enumerate(lines, 1) if not line.isascii() and _NOT_UTF8.search(line)}
+    for number, line in guessed.items():
+        lines[number - 1] = _NOT_UTF8.sub(_western, line)
+    return Text(lines, guessed, source)
 
 
 def _evident_encoding(data: bytes) -> str | None:
@@ -42,7 +77,7 @@ def _evident_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode(data: bytes, encoding: str, source: str) -> str:
+def _decode_as(data: bytes, encoding: str, source: str) -> str:
     try:
         return data.decode(encoding)
     except LookupError:
@@ -55,28 +90,5 @@ def _decode(data: bytes, encoding: str, source: str) -> str:
         ) from None
 
 
-def _with_code_page(text: str, source: str) -> str:
-    """Read the bytes that are not UTF-8 as Windows-1252, aloud, provided that they all make Western text.
-
-    A file does not state its code page. The choice cannot change a digit, but it can garble a name or a unit.
-    """
-    first = _NOT_UTF8.search(text)
-    if first is None:
-        return text
-
-    def western(match: re.Match[str]) -> str:
-        return match[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
-
-    def place(match: re.Match[str]) -> str:
-        lines = _LINE_END.split(text[: match.start()])
-        context = lines[-1][-15:] + _LINE_END.split(text[match.start() : match.start() + 15])[0]
-        return f"{source}, line {len(lines)}: {quoted(_NOT_UTF8.sub(western, context))} is not UTF-8"
-
-    for match in _NOT_UTF8.finditer(text):
-        if not _WESTERN.fullmatch(western(match)):
-            raise TableError(
-                f"{place(match)}, and its code page is unknown. "
-                "Give the encoding (such as 'cp1252', 'cp1251', 'gbk' or 'cp932'), or save the file as UTF-8."
-            )
-    logger.warning("%s and was read as Windows-1252. If it looks wrong, give the encoding.", place(first))
-    return _NOT_UTF8.sub(western, text)
+def _western(match: re.Match[str]) -> str:
+    return match[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")

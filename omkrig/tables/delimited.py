@@ -122,7 +122,10 @@ def _fields(lines: Sequence[str], index: int, delimiter: str, source: str) -> tu
             used = 0
         if not used or _swallows_rows(line, lines[index + 1 : index + used], cells, delimiter):
             raise TableError(f'{source}, line {index + 1}: a quote (") is opened and not closed. Close or remove it.')
-    return [cell.replace("\0", delimiter).strip() for cell in cells], used
+    cells = [cell.replace("\0", delimiter).strip() for cell in cells]
+    if cells and '"' not in line and (remark := _REMARK.search(cells[-1])) and is_number(cells[-1][: remark.start()]):
+        cells[-1] = cells[-1][: remark.start()]
+    return cells, used
 
 
 def _swallows_rows(first: str, further: Sequence[str], cells: list[str], delimiter: str) -> bool:

@@ -3,7 +3,7 @@
 import os
 
 from omkrig.tables.cells import COMMA, POINT
-from omkrig.tables.decoding import decode_lines
+from omkrig.tables.decoding import decode
 from omkrig.tables.delimited import split_lines
 from omkrig.tables.errors import TableError, quoted, too_large
 from omkrig.tables.layout import data_rows, find_layout, no_layout, split_columns
@@ -60,14 +60,18 @@ def read_table(
     data = _read_bytes(source, int(max_bytes))
     if data.startswith(_OLD_OFFICE):
         raise TableError(f"{source} is an old .xls workbook, or has a password. Save it as plain xlsx or CSV.")
+    text = None
     if data.startswith(_ZIP):
         rows, title = read_sheet(data, sheet, header_line, int(max_bytes), source)
         source = f"{source}, sheet {quoted(title)}"
     elif sheet is not None:
         raise TableError(f"{source} is not a workbook, so it has no sheet {sheet!r}. Leave the sheet out.")
     else:
-        rows, delimiter = split_lines(decode_lines(data, encoding, source), delimiter, header_line, source)
+        text = decode(data, encoding, source)
+        rows, delimiter = split_lines(text.lines, delimiter, header_line, source)
     layout = find_layout(rows, header_line)
+    if text is not None:
+        text.vouch_for(text.guessed if layout is None else [row.line for row in (layout.header, layout.units) if row])
     if layout is None:
         raise no_layout(rows, header_line, source)
     rows = data_rows(layout, source)

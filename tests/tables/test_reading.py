@@ -203,3 +203,17 @@ def test_real_tables_match_numpy_also_when_saved_in_europe(name, shared_data):
     european = path.read_text().replace(",", ";").replace(".", ",").encode("utf-16")
     for table in (read_table(path), table_of(european)):
         assert_array_equal(table.numbers(table), np.loadtxt(path, delimiter=",", skiprows=1))
+
+
+@pytest.mark.parametrize(("word", "encoding"), [("Крыло", "cp1251"), ("żółć", "cp1250"), ("翼の表示", "cp932")])
+def test_an_unknown_code_page_matters_only_in_the_header(word, encoding, caplog):
+    text = f"{word}\n# {word}\nx;note;y\n1,5;{word};2\n3;;4,5\n"
+    assert table_of(text.encode(encoding)).numbers(["x", "y"]).tolist() == [[1.5, 2], [3, 4.5]]
+    assert "line 1" in caplog.text
+    with pytest.raises(TableError, match=r"line 3.*code page is unknown"):
+        table_of(text.replace("note", word).encode(encoding))
+
+
+def test_a_remark_may_follow_the_last_number_of_a_delimited_row():
+    assert table_of("x,y\n1,2  # stalled\n3,4\n")["y"].tolist() == [2, 4]
+    assert table_of('x,y\n1,"2 # of 3"\n3,wing 4 # b\n').text("y") == ("2 # of 3", "wing 4 # b")
