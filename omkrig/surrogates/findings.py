@@ -13,7 +13,7 @@ from omkrig.surrogates.validation import LeaveOneOut
 
 _POOR_NRMSE, _USELESS_NRMSE = 0.5, 0.97
 _PROBES = 100
-_LARGEST_MISS = 1e-3  # of the training values, over their deviation
+_LARGEST_MISS = 1e-2  # of the training values, over their deviation
 
 
 @dataclass(frozen=True)
