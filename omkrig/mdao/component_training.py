@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from omkrig._types import FloatArray
-from omkrig.ego.planning.surrogate_choice import default_surrogate
 from omkrig.mdao.component_link import Port, gradient_rows, labels_of, units_of
 from omkrig.surrogates.base import Surrogate
 from omkrig.surrogates.data import as_numbers
+from omkrig.surrogates.defaults import default_surrogate
 from omkrig.surrogates.options import as_json
 
 

@@ -12,14 +12,22 @@ from omkrig.core.training import Search
 from omkrig.core.universal import Universal
 from omkrig.gradients.observations import ValuesAndGradients
 
+_UNEXPLAINED = 0.01  # share of the variance that a quadratic may leave
+
 
 @dataclass(frozen=True, eq=False)
 class LocalValues(Universal):
-    """Takes a quadratic trend once the points allow, since near an optimum little else is left."""
+    """Takes a quadratic trend once the points can easily spare its terms, or show one, as near an optimum."""
 
     def full_basis(self, sample: Sample) -> Basis:
-        enough = len(sample) >= 1.3 * total_order_size(sample.dimension, 2) + 2
-        return Universal(order=2 if enough else 0).full_basis(sample)
+        if len(sample) >= 1.3 * total_order_size(sample.dimension, 2) + 2:
+            basis = Universal(order=2).full_basis(sample)
+            design = basis.values(sample.x)
+            residuals = sample.y - design @ np.linalg.lstsq(design, sample.y)[0]
+            spare = len(sample) - len(basis)
+            if spare >= 2 * len(basis) or residuals @ residuals < _UNEXPLAINED * spare:
+                return basis
+        return super().full_basis(sample)
 
 
 @dataclass(frozen=True, eq=False)

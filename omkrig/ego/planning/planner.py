@@ -12,9 +12,10 @@ from omkrig.ego.planning.local_methods import LocalGradients, LocalValues
 from omkrig.ego.planning.modeller import Modeller
 from omkrig.ego.planning.noisy_round import NoisyRound
 from omkrig.ego.planning.round import Round, Strategy
-from omkrig.ego.planning.surrogate_choice import check_surrogate, default_surrogate, has_nugget, planning_method
+from omkrig.ego.planning.surrogate_choice import check_surrogate, has_nugget, planning_method
 from omkrig.ego.region import Region
 from omkrig.surrogates.base import Surrogate
+from omkrig.surrogates.defaults import default_surrogate
 
 MEMORY_VERSION = 1  # memory of another version is dropped, which costs a warm start and nothing more
 

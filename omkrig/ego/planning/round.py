@@ -178,7 +178,7 @@ class Round:
             return 1.0
         if self.evidence.gradients is not None:
             return 0.0
-        return 1.0 if self._trust.misses else 0.5
+        return 0.6 if self._trust.misses else 0.25
 
     def _least_gain(self, row: int) -> float:
         """What a local step must promise: eight digits at the best point, and elsewhere a hope of overtaking it."""

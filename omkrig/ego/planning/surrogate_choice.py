@@ -3,18 +3,8 @@
 import omkrig
 from omkrig.core.model import Method
 from omkrig.surrogates.base import Surrogate
+from omkrig.surrogates.defaults import default_surrogate
 from omkrig.surrogates.options import row_nuggets
-
-_MOST_DIRECT_ROWS = 3000
-
-
-def default_surrogate(points: int, dimension: int, *, gradients: bool, noisy: bool) -> Surrogate:
-    """The surrogate that suits such data."""
-    if noisy:
-        return omkrig.StochasticKriging()
-    if not gradients:
-        return omkrig.Kriging()
-    return omkrig.GradientEnhancedKriging() if points * (1 + dimension) <= _MOST_DIRECT_ROWS else omkrig.WeightedGEK()
 
 
 def planning_method(

@@ -9,7 +9,6 @@ import numpy as np
 
 import omkrig
 from omkrig._types import FloatArray
-from omkrig.ego.planning.surrogate_choice import default_surrogate
 from omkrig.mdao.component_table import read_gradients, read_variances
 from omkrig.studies.accuracy import Accuracy
 from omkrig.studies.cli import SURROGATES, one_line
@@ -25,6 +24,7 @@ from omkrig.studies.commands.common import (
     units_of,
 )
 from omkrig.surrogates.base import Surrogate
+from omkrig.surrogates.defaults import default_surrogate
 from omkrig.tables import Table
 
 
