@@ -25,7 +25,7 @@ _HOMES = {
     "read_journal": "ego.journal",
     "read_table": "tables",
 }
-_SUBPACKAGES = ("aero", "problems", "structures", "studies")
+_SUBPACKAGES = ("aero", "problems", "structures", "studies", "tables")
 
 __all__ = list(_HOMES)
 
