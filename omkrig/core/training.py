@@ -59,6 +59,7 @@ class Search:
     kernel: Kernel
     directions: FloatArray | None = None  # (d, q)
     prior: bool = True
+    tolerance: float = 2e-4  # the least gain worth going on for, in log likelihood an observation
 
     @cached_property
     def _map(self) -> FloatArray:
@@ -119,6 +120,7 @@ class Search:
         if not len(start):
             return Optimum(self.kernel, 0.0, self._value(start))
         dimension, scale = len(self._map), 1 / self.objective.size  # a gradient near 1 makes a sound first step
+        least_gain = 0.03 + self.tolerance * self.objective.size
         bests: list[Optimum] = []
 
         def cost(parameters: FloatArray) -> tuple[float, FloatArray]:
@@ -128,7 +130,7 @@ class Search:
             found = Optimum(kernel, ratio, value + penalty)
             bests.append(bests[-1] if bests and not found.cost < bests[-1].cost else found)
             # A small nugget leaves rounding noise in the likelihood, in which a line search would wander for long.
-            if len(bests) > _PATIENCE + 2 and bests[-1 - _PATIENCE].cost - bests[-1].cost < 0.03 + 2e-4 / scale:
+            if len(bests) > _PATIENCE + 2 and bests[-1 - _PATIENCE].cost - bests[-1].cost < least_gain:
                 raise _Stalled
             return scale * found.cost, scale * np.append(
                 (gradient[:dimension] + pull) @ self._map, gradient[dimension:]

@@ -44,4 +44,5 @@ class LocalGradients(Universal):
     def search(self, sample: Sample, basis: Basis) -> Search:
         observations = self.observe(sample)
         extent = np.linalg.norm(np.ptp(sample.x, axis=0) * sample.x_scale)
-        return Search(Likelihood(observations, observations.design(basis)), Gaussian(extent / sample.x_scale))
+        likelihood = Likelihood(observations, observations.design(basis))
+        return Search(likelihood, Gaussian(extent / sample.x_scale), tolerance=0.01)  # the next round searches on
