@@ -9,6 +9,7 @@ import openmdao.api as om
 from omkrig._extras import require
 from omkrig._types import FloatArray
 from omkrig.aero.euler.case import GRIDS, Case
+from omkrig.aero.euler.field import Field, field_of
 from omkrig.aero.stations import NUM_POINTS
 
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ class EulerFlow(om.ExplicitComponent):
     """
 
     def initialize(self) -> None:
+        self._flow: Flow | None = None
         self.options.declare("num_points", default=NUM_POINTS, types=int, lower=11, desc="Stations on each surface.")
         self.options.declare("grid", default="default", values=tuple(GRIDS), desc="Resolution of the flow.")
         self.options.declare(
@@ -66,7 +68,7 @@ class EulerFlow(om.ExplicitComponent):
             self.add_output(f"cp_{side}", np.zeros(count), desc=f"Pressure coefficient on the {side} surface")
         self._input_slices = _slices(y_upper=count, y_lower=count, alpha=1, mach=1)
         self._output_slices = _slices(CL=1, CD=1, CM=1, cp_upper=count, cp_lower=count)
-        self._flow: Flow | None = None
+        self._flow = None
         self._sensitivity: Sensitivity | None = None
         self._all_partials: FloatArray | None = None
         self.matrix_free = self.options["matrix_free"]
@@ -105,6 +107,12 @@ class EulerFlow(om.ExplicitComponent):
         for name, part in target_slices.items():
             if name in target:
                 target[name] += product[part]
+
+    def field(self) -> Field:
+        """`x`, `y` and the local `mach` of the last converged flow, as matplotlib's `contourf` takes them."""
+        if self._flow is None:
+            raise RuntimeError(f"{self.msginfo}: there is no flow yet. Call run_model() first.")
+        return field_of(self._flow)
 
     def _flow_at(self, point: FloatArray) -> "Flow":
         from omkrig.aero.euler.solver import solve

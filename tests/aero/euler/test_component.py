@@ -161,3 +161,19 @@ def test_numba_is_needed_only_at_setup_and_its_absence_is_explained():
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
     assert done.stdout.strip() == "made"
     assert 'pip install "omkrig[aero]"' in done.stderr
+
+
+def test_the_field_joins_the_isentropic_wall_flow_to_the_free_stream():
+    problem = flow_problem()
+    (flow,) = problem.model.system_iter(typ=EulerFlow)
+    with pytest.raises(RuntimeError, match="run_model"):
+        flow.field()
+    evaluate(problem, np.append(RAE2822, [1.0, 0.5]))
+    x, y, mach = flow.field()
+    assert x.shape == y.shape == mach.shape == (81, 17)
+    assert_allclose(mach[0], mach[-1])
+    assert_allclose(mach[:, -1], 0.5, atol=1e-3)
+    upper = np.flatnonzero((x[:40, 0] > 0.2) & (x[:40, 0] < 0.8))
+    assert_allclose(y[upper, 0], rae2822().ordinates(x[upper, 0]).upper, atol=2e-4)
+    pressure = 1 + 0.7 * 0.5**2 * np.interp(x[upper, 0], cosine_stations(), problem["cp_upper"])
+    assert_allclose(mach[upper, 0], np.sqrt(5 * (1.05 * pressure ** (-2 / 7) - 1)), rtol=0.02)
