@@ -59,7 +59,8 @@ def trial(problem, count, seed, options):
     errors = [np.sqrt(np.mean((model.mean(grid) - problem(grid)) ** 2)) for model in models.values()]
     shown = dict(re.findall(r"^  (trend|linear R2|nonlinear R2) +(.*)", models["optimized"].summary(), re.MULTILINE))
     indicators = [shown["linear R2"], *re.findall(r"=([^,]+)", shown["nonlinear R2"])]
-    return errors, tuple(shown["trend"].split(": ")[-1].split(", ")), [float(value) for value in indicators]
+    terms = shown["trend"].replace("constant", "1").split(": ")[-1].split(", ")
+    return errors, tuple(terms), [float(value) for value in indicators]
 
 
 def study(name, counts, trials, options):
