@@ -24,11 +24,10 @@ from omkrig.ego.result import Result, result_of
 from omkrig.ego.runs import EARLIER, FILL, INITIAL, REPEAT, TOLD, Proposal, Run
 from omkrig.ego.scaling import Cube, evidence_of, limits_of
 from omkrig.ego.stopping import Stop, rule_met
+from omkrig.surrogates.base import Surrogate
 
 logger = logging.getLogger(__name__)
 
-# Rounds are planned whole and the budget only limits what is handed out, so a larger budget continues the same path.
-_AMPLE = 10**6
 _ROUNDING = 1e-4  # share of each range by which a told point may differ from the proposal that it answers
 
 NO_GRADIENTS = (
@@ -283,13 +282,15 @@ class Campaign:
         return default_size(freedom, budget, gradients=self._uses_gradients())
 
     def _plan(self, count: int | None) -> None:
-        rng = self._rng()
+        """A whole round, of which the budget limits only what is handed out: a larger one continues the same path."""
+        rng, plan = self._rng(), None
         memory = self._ledger.memory if self._ledger.planner == self._settings() else {}
-        if self._results() < 2:
+        if self._results() >= 2:
+            plan = self._planner().plan(self._evidence(), count=count, memory=memory, rng=rng)
+        if plan is None:
             x = self._spread(count or 1, self.pending[:0], rng)
             self._announce(x, [FILL] * len(x), memory)
             return
-        plan = self._planner().plan(self._evidence(), count=count, memory=memory, rng=rng, remaining=_AMPLE)
         x, steps, known = self.cube.from_unit(plan.points), list(plan.steps), self._known()
         for row in range(len(x)):
             if tuple(x[row]) in known:  # distinct points of the cube can round to one in the user's units
@@ -308,7 +309,12 @@ class Campaign:
 
 
 def _name(choice: Any) -> str:
-    return str(choice) if choice is None or isinstance(choice, str) else type(choice).__name__
+    """With a surrogate's plain options, since the last fit is no start for another kernel or trend."""
+    if choice is None or isinstance(choice, str):
+        return str(choice)
+    options = choice.options.items() if isinstance(choice, Surrogate) else ()
+    plain = [f"{name}={value}" for name, value in options if isinstance(value, str | int | float)]
+    return type(choice).__name__ + (f"({', '.join(plain)})" if plain else "")
 
 
 def _check_sizes(options: Options, given: int, earlier: int) -> None:

@@ -54,7 +54,7 @@ def estimates_of(
     good = ~np.isnan(responses[:, 0])
     sites = np.zeros(len(x), dtype=np.int64)
     if not good.any():
-        return Estimates(responses, responses)
+        return Estimates(responses, responses.copy())
     sites[good] = find_sites(x[good])
     columns = [_Response(x[good], y, sites[good], labels) for y in responses[good].T]
 

@@ -11,7 +11,10 @@ from omkrig._types import BoolArray, FloatArray, IntArray
 from omkrig.ego.estimates import Estimates, estimates_of, with_deviation
 from omkrig.ego.formulation import Formulation, bounds_of, join, labels_of, units_of
 from omkrig.ego.planning.noisy import with_equalities_met
+from omkrig.ego.planning.penalties import penalties
 from omkrig.ego.runs import EARLIER, Run
+
+_PENALTY = 1e20  # under noise, a smaller outlier may be a rare loss, which belongs in the expectation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +35,7 @@ class History:
     messages : tuple of str
         Why a run, or only its adjoint, failed; otherwise empty.
     steps : tuple of str
-        Where each point came from: "initial", "fill" (space-filling, for want of results), "told" (not asked
+        Where each point came from: "initial", "fill" (space-filling, for want of a model), "told" (not asked
         for), "earlier" (from `initial_results`), the kind of infill step, or "repeat" for its further runs.
     ids : ndarray of int, shape (n,)
         The number of each run in the journal.
@@ -207,9 +210,20 @@ class History:
         return -1.0 if self.maximize else 1.0
 
     @cached_property
+    def _penalized(self) -> BoolArray:
+        """The runs of a noisy model at a point that gave a penalty. They stay out of its fits, and out of the race."""
+        if not self.noisy:
+            return np.zeros(len(self), dtype=bool)
+        lower, upper = self.constraint_bounds.T
+        broken = (self.constraints < lower) | (self.constraints > upper)
+        points = self.x[penalties(self._sign * self.objective, self.constraints, broken, least=_PENALTY)]
+        marked = set(map(tuple, points.tolist()))
+        return np.array([tuple(point) in marked for point in self.x.tolist()], dtype=bool) & ~self.failed
+
+    @cached_property
     def _responses(self) -> FloatArray:
         """For each run (n, 1 + m), the values whose expectations are optimized and constrained."""
-        values, good = np.column_stack([self.objective, self.constraints]), ~self.failed
+        values, good = np.column_stack([self.objective, self.constraints]), ~self.failed & ~self._penalized
         values[good, 0] = with_deviation(self.x[good], values[good, 0], self._sign * self.std_weight)
         return values
 
@@ -218,7 +232,11 @@ class History:
         values = self._responses
         found = Estimates(values, np.where(np.isnan(values), np.nan, 0.0))
         if self.noisy:
-            found = estimates_of(self.x, values, self._best_by, self._labels)
+            sound = np.where(self._penalized[:, None], np.nan, values)
+            found = estimates_of(self.x, sound, self._best_by, self._labels)
+            for point in np.unique(self.x[self._penalized], axis=0):
+                rows = self._penalized & (self.x == point).all(axis=1)
+                found.values[rows], found.errors[rows] = (values[rows] / rows.sum()).sum(axis=0), np.nan
         return Estimates(_locked(found.values), _locked(found.errors), found.model)
 
 

@@ -35,6 +35,7 @@ class _Tally:
     mean: FloatArray = field(default_factory=lambda: np.zeros(1))
     squares: FloatArray = field(default_factory=lambda: np.zeros(1))
 
+    @np.errstate(all="ignore")  # the square of a penalty overflows
     def add(self, values: FloatArray) -> None:
         self.runs += 1
         if not np.isnan(values[0]):
@@ -112,6 +113,8 @@ class Replicator:
         variance = self._variance(entry)
         if variance is None:
             return max(least, 1 + _FREEDOM)
+        if not np.isfinite(variance).all():
+            return least
         mean = tally.mean.copy()
         mean[0] = ledger.formulation.sign * mean[0] + self.std_weight * np.sqrt(variance[0])
         variance[0] *= 1 + self.std_weight**2 / 2  # n Var(s) = σ² / 2 for normal noise

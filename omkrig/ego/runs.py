@@ -14,7 +14,7 @@ from omkrig.ego.formulation import Formulation, join
 
 # Steps that the planner does not choose.
 INITIAL = "initial"  # the initial design
-FILL = "fill"  # a further space-filling point, while there are too few results to fit
+FILL = "fill"  # a further space-filling point, while the results are too few or cannot be modelled
 TOLD = "told"  # a run that was not asked for
 EARLIER = "earlier"  # a result from before this optimization, which its budget does not pay for
 REPEAT = "repeat"  # a further run at an infill point of a noisy model

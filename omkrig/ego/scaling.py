@@ -96,7 +96,8 @@ def evidence_of(history: History, cube: Cube, pending: FloatArray, *, gradients:
     if not history.noisy:
         return evidence
     used = sites.of_run >= 0
-    columns = [Replicates.of(values, sites.of_run[used]) for values in (history._responses[used] * factors).T]
+    with np.errstate(over="ignore"):  # the variance at a penalty, which the planner leaves out
+        columns = [Replicates.of(values, sites.of_run[used]) for values in (history._responses[used] * factors).T]
     return replace(evidence, counts=columns[0].counts, variances=np.column_stack([each.variances for each in columns]))
 
 

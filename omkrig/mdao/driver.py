@@ -222,7 +222,7 @@ class EGODriver(internals.DriverBase):
         fault = f"The closing run at the best point failed: {outcome.message}" if outcome.failed else None
         if fault is None and constraints is not None:
             fault = linear.mismatch(model, constraints, found.x)
-        noisy, tolerance = found.history.noisy, 1e-3 * abs(found.fun) + 1e-6 * np.nanstd(found.history.objective)
+        noisy, tolerance = found.history.noisy, 1e-3 * abs(found.fun) + 1e-6 * _typical_gap(found)
         if fault is not None:
             found.success &= noisy and outcome.failed  # one run of a noisy model refutes nothing
             found.message = f"{found.message} {fault}"
@@ -233,6 +233,11 @@ class EGODriver(internals.DriverBase):
                 "(set replication), or has changed since the journal or initial_results was written.",
                 stacklevel=2,
             )
+
+
+def _typical_gap(found: Result) -> float:
+    """How far the runs are from the best one, unmoved by a few penalties."""
+    return float(np.nanquantile(np.abs(found.history.objective - found.fun), 0.9, method="lower"))
 
 
 def _check_option(name: str, value: Any) -> None:

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import openmdao.api as om
 
 from omkrig._types import FloatArray
 from omkrig.ego.formulation import join
+from omkrig.mdao.stale_cases import stale_cases
 from omkrig.mdao.variables import Layout, Variable
 
 
@@ -19,23 +21,25 @@ def with_cases_read(source: Any, layout: Layout) -> Any:
     if not paths or not all(isinstance(path, str | os.PathLike) and _is_case_file(Path(path)) for path in paths):
         return source
     cases = [case for path in paths for case in _fresh_cases(path, layout)]
-    x = [join([_read(case, each) for each in layout.design]) for case in cases]
-    values = np.array([join([_read(case, each) for each in layout.responses]) for case in cases])
+    if not cases:
+        return None
+    x, values = _table(cases, layout.design), _table(cases, layout.responses)
     values[[not case.success for case in cases]] = np.nan
     messages = ["" if case.success else (case.msg.strip() or "The case failed.").splitlines()[-1] for case in cases]
     return x, values[:, 0], values[:, 1:], None, messages
 
 
 def _fresh_cases(path: Any, layout: Layout) -> list[Any]:
-    """DOEDriver can record a failed run as a success, with the outputs of the run before. Such cases are left out."""
+    """A file's cases, but for failed runs that pass for successes with the outputs of the run before."""
     cases = om.CaseReader(path).get_cases("driver", recurse=False)
-    objectives = [_read(case, layout.objective)[0] for case in cases]
-    repeats = np.r_[False, np.diff(objectives) == 0]
-    stale = [row for row in np.flatnonzero(repeats).tolist() if cases[row].success and "DOEDriver" in cases[row].name]
+    if not cases:
+        return []
+    x = _table(cases, layout.design)
+    stale = np.flatnonzero(stale_cases(cases, x, [_table(cases, [each]) for each in layout.responses])).tolist()
     if stale:
         warnings.warn(
-            f"Left out the cases {stale} of {path}: each repeats the objective of the case before, which is how "
-            "DOEDriver records a run that raised. If they are sound, pass initial_results as arrays.",
+            f"Left out the cases {stale} of {path}: a response there still has its earlier value, which is how "
+            "DOEDriver and AnalysisDriver record a run that raised. If they are sound, pass initial_results as arrays.",
             stacklevel=2,
         )
     return [case for row, case in enumerate(cases) if row not in stale]
@@ -53,6 +57,10 @@ def _is_case_file(path: Path) -> bool:
     if "driver" not in om.CaseReader(path, pre_load=False).list_sources(out_stream=None):
         raise ValueError(f"initial_results names {path}, which holds no cases recorded by a driver.")
     return True
+
+
+def _table(cases: Sequence[Any], variables: Sequence[Variable]) -> FloatArray:
+    return np.array([join([_read(case, each) for each in variables]) for case in cases])
 
 
 def _read(case: Any, variable: Variable) -> FloatArray:

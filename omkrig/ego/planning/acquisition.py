@@ -10,7 +10,7 @@ from scipy.special import expit, log_expit
 
 from omkrig._types import BoolArray, FloatArray
 from omkrig.core.model import Prediction
-from omkrig.ego.planning.criteria import Criterion, log_probability_between, noise_discount
+from omkrig.ego.planning.criteria import Criterion, is_logarithmic, log_probability_between, noise_discount
 from omkrig.ego.planning.models import Models
 
 Field = Callable[[FloatArray], tuple[FloatArray, FloatArray]]  # points (p, d) to values (p,) and gradients (p, d)
@@ -41,7 +41,7 @@ class Acquisition:
 
     @cached_property
     def _weighted(self) -> bool:
-        return not self.strict and bool(getattr(self.criterion, "logarithmic", False))
+        return not self.strict and is_logarithmic(self.criterion)
 
     @cached_property
     def _equal(self) -> BoolArray:

@@ -12,6 +12,8 @@ from omkrig._types import FloatArray
 Score = tuple[FloatArray, FloatArray, FloatArray]  # value, ∂/∂mean, ∂/∂std
 
 _LOG_ROOT_2PI = 0.5 * log(2 * pi)
+_NOTE = "This came from the criterion given as the option infill."
+_TRIAL_MEANS = (0.5, 1.0, 1.5, 2.0)
 
 
 class Criterion(Protocol):
@@ -22,6 +24,15 @@ class Criterion(Protocol):
     """
 
     def __call__(self, mean: FloatArray, std: FloatArray, best: float, /) -> Score: ...
+
+
+def is_logarithmic(criterion: Criterion) -> bool:
+    return bool(getattr(criterion, "logarithmic", False))
+
+
+def is_from_criterion(error: Exception) -> bool:
+    """Whether a user's criterion raised it, or caused it by its answer."""
+    return _NOTE in getattr(error, "__notes__", ())
 
 
 def _log_density(z: FloatArray) -> FloatArray:
@@ -124,9 +135,16 @@ class Checked:
 
     @property
     def logarithmic(self) -> bool:
-        return bool(getattr(self.criterion, "logarithmic", False))
+        return is_logarithmic(self.criterion)
 
     def __call__(self, mean: FloatArray, std: FloatArray, best: float) -> Score:
+        try:
+            return self._score(mean, std, best)
+        except Exception as error:
+            error.add_note(_NOTE)
+            raise
+
+    def _score(self, mean: FloatArray, std: FloatArray, best: float) -> Score:
         answer = self.criterion(mean, std, best)
         try:
             parts = answer if isinstance(answer, tuple | list) else ()
@@ -136,7 +154,8 @@ class Checked:
                 "An infill criterion is called as criterion(mean, std, best) and must return three arrays shaped like "
                 f"mean: the score, and its derivatives for mean and for std. {self.criterion!r} did not."
             ) from None
-        if np.isnan(value).all() and len(value) > 1:
+        # The few points that a search ends on may all be NaN, and the fault is ours if the means are.
+        if len(value) >= len(_TRIAL_MEANS) and np.isnan(value).all() and np.isfinite(mean).all():
             raise ValueError(f"The infill criterion {self.criterion!r} gives NaN at every point.")
         return value, for_mean, for_std
 
@@ -148,5 +167,5 @@ def resolve(infill: str | Criterion) -> Criterion:
     if isinstance(infill, str | type) or not callable(infill):
         raise ValueError(f"infill must be one of {list(CRITERIA)} or a criterion object, not {infill!r}.")
     checked = Checked(infill)
-    checked(np.array([0.5, 1.0, 1.5, 2.0]), np.ones(4), 1.0)
+    checked(np.array(_TRIAL_MEANS), np.ones(len(_TRIAL_MEANS)), 1.0)
     return checked

@@ -23,12 +23,6 @@ class Limits:
         """Largest excess over a bound in each row of `values` (n, m); zero where all hold."""
         return np.maximum(self.lower - values, values - self.upper).max(axis=-1, initial=0.0)
 
-    def best(self, objective: FloatArray, values: FloatArray) -> int:
-        """Row with the least objective among the feasible ones or, if there is none, with the least violation."""
-        violation = self.violation(values)
-        feasible = violation <= self.tolerance
-        return int(np.argmin(np.where(feasible, objective, np.inf) if feasible.any() else violation))
-
 
 @dataclass(frozen=True)
 class Evidence:

@@ -30,7 +30,7 @@ class NoisyRound(Round):
     More runs at the predicted bottom would only confirm the prediction. It is the sides that tell where the bottom is.
     """
 
-    def plan(self, count: int | None, remaining: int) -> Plan:
+    def plan(self, count: int | None) -> Plan:
         turn, alternates = self.memory.get("turn", 0), self.strategy.local_modeller is not None
         # Probes hardly move the models, so one fit serves all those of a cycle.
         while len(self.points) < (count or 1) or (count is None and self.steps[-1] == "local" and self._probes(turn)):
@@ -40,8 +40,7 @@ class NoisyRound(Round):
             else:
                 self._add([local], "local")
             turn += 1
-        kept = count or max(remaining, 1)
-        return Plan(np.array(self.points[:kept]), tuple(self.steps[:kept]), self.memory | {"turn": turn})
+        return Plan(np.array(self.points[:count]), tuple(self.steps[:count]), self.memory | {"turn": turn})
 
     def _fit(self, modeller: Modeller, evidence: Evidence, key: str) -> Models:
         """Many points hold the hyperparameters steady, so they are searched for only once a cycle."""

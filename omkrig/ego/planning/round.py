@@ -48,7 +48,7 @@ class Round:
     points: list[FloatArray] = field(default_factory=list)
     steps: list[str] = field(default_factory=list)
 
-    def plan(self, count: int | None, remaining: int) -> Plan:
+    def plan(self, count: int | None) -> Plan:
         trust, alternates = self._trust, self.strategy.local_modeller is not None
         if alternates:
             trust.update(self._standing, self.evidence.pending, sloped=self.evidence.gradients is not None)
@@ -63,9 +63,8 @@ class Round:
             if alternates and trust.centre is None:
                 height = self._global_models.outputs[0].fitted.mean
                 trust.adopt(self.evidence.x[row] for row in self._standing.basins(height))
-        kept = count or max(remaining, 1)
         memory = self.memory | {"trust_region": vars(trust)}
-        return Plan(np.array(self.points[:kept]), tuple(self.steps[:kept]), memory)
+        return Plan(np.array(self.points[:count]), tuple(self.steps[:count]), memory)
 
     def _add(self, points: list[FloatArray], step: str) -> None:
         self.points += points

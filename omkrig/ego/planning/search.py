@@ -9,9 +9,10 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from omkrig._types import BoolArray, FloatArray
+from omkrig._types import BoolArray, FloatArray, IntArray
 from omkrig.core.basis import independent_columns
 from omkrig.ego.planning.acquisition import Acquisition, Terms
+from omkrig.ego.planning.criteria import is_logarithmic
 from omkrig.ego.region import Region
 
 SEPARATION = 1e-7  # points of the unit cube closer than this in every coordinate are one point
@@ -70,7 +71,7 @@ class InfillSearch:
     @cached_property
     def _scales(self) -> FloatArray:
         spread = np.where(np.isfinite(self.values), self.values, 0.0).std(axis=0)
-        if getattr(self.acquisition.criterion, "logarithmic", False):
+        if is_logarithmic(self.acquisition.criterion):
             spread[0] = 10.0  # the tails of a logarithm say nothing of its peak
         return np.where(spread > 0, spread, 1.0)
 
@@ -111,14 +112,25 @@ class InfillSearch:
         return starts
 
     def _polish(self, start: FloatArray) -> FloatArray:
-        terms, split = self._scaled_terms(), self._first_equality
-        columns = {"ineq": slice(1, split), "eq": slice(split, self.values.shape[1])}
+        terms = self._scaled_terms()
+        slopes = terms(self._steps_to(start)).gradients
+        columns = {"ineq": np.arange(1, self._first_equality), "eq": self._independent_equalities(slopes)}
         constraints = [
             {"type": kind, "fun": lambda u, c=c: terms(u).values[c], "jac": lambda u, c=c: terms(u).gradients[c]}
             for kind, c in columns.items()
-            if c.stop > c.start
+            if len(c)
         ]
         return self._solve(lambda u: (-terms(u).values[0], -terms(u).gradients[0]), constraints, start)
+
+    def _independent_equalities(self, slopes: FloatArray) -> IntArray:
+        """The columns of those that are neither constant nor implied by others: on any such, SLSQP gives up at once."""
+        first = self._first_equality
+        if first == len(slopes):
+            return np.arange(0)
+        planes = [each["jac"](None) for each in self._linear if each["type"] == "eq"]
+        rows = np.vstack([*planes, np.nan_to_num(slopes[first:])])
+        kept = independent_columns(rows.T) - sum(map(len, planes))
+        return first + kept[kept >= 0]
 
     def _restore(self, start: FloatArray) -> FloatArray:
         """The point of least violation, for when the surrogates allow none in the box."""
@@ -134,6 +146,9 @@ class InfillSearch:
     def _unit(self) -> FloatArray:
         """The solver's unit step in each input. Its first step takes the curvature to be one in these units."""
         return 0.2 * self.box.size
+
+    def _steps_to(self, point: FloatArray) -> FloatArray:
+        return ((point - self.box.lower) / self._unit).clip(0.0, self.box.size / self._unit)
 
     def _scaled_terms(self) -> Callable[[FloatArray], Terms]:
         last: dict[bytes, Terms] = {}
@@ -151,7 +166,7 @@ class InfillSearch:
     def _solve(self, objective: Callable[..., Any], constraints: list[dict[str, Any]], start: FloatArray) -> FloatArray:
         box, unit = self.box, self._unit
         top = box.size / unit
-        precision = 1e-4 if getattr(self.acquisition.criterion, "logarithmic", False) else 1e-8
+        precision = 1e-4 if is_logarithmic(self.acquisition.criterion) else 1e-8
         if len(constraints):
             precision = min(precision, _HELD)
         calls = 0
@@ -168,7 +183,7 @@ class InfillSearch:
         with np.errstate(all="ignore"):
             found = minimize(
                 limited,
-                ((start - box.lower) / unit).clip(0.0, top),
+                self._steps_to(start),
                 jac=True,
                 method="SLSQP",
                 bounds=np.column_stack([np.zeros_like(top), top]),

@@ -5,10 +5,22 @@ from dataclasses import replace
 import numpy as np
 
 from omkrig._types import FloatArray, IntArray
-from omkrig.ego.planning.evidence import Evidence
+from omkrig.ego.planning.evidence import Evidence, Limits
+from omkrig.ego.planning.penalties import penalties
 
 MOST_VALUES = 600
 _LOCAL_PARTIALS = 700
+
+
+def without_penalties(evidence: Evidence, limits: Limits) -> Evidence:
+    """With the points whose values are penalties counted as failed."""
+    values = evidence.y[:, 1:]
+    broken = (values < limits.lower - limits.tolerance) | (values > limits.upper + limits.tolerance)
+    penalized = penalties(evidence.y[:, 0], values, broken)
+    kept = np.flatnonzero(~penalized)
+    if not 2 <= len(kept) < len(penalized):
+        return evidence
+    return replace(_take(evidence, kept, len(kept)), failed=np.vstack([evidence.failed, evidence.x[penalized]]))
 
 
 def spread_subset(evidence: Evidence, best: int, partials: int) -> Evidence:
