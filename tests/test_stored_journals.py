@@ -1,0 +1,61 @@
+"""Journals of format version 1 must open and resume for ever. Never write these files anew; add others."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+import omkrig
+from omkrig.ego.journal import read_journal
+from tests.ego.functions import BOX, Counted, bowl, bowl_gradient, fragile_bowl
+
+FOLDER = Path(__file__).parent / "fixtures" / "journals"
+
+
+def constrained(fun, **options):
+    squares = NonlinearConstraint(lambda x: x * x, [0.5, -np.inf], 500, jac=lambda x: np.diag(2 * x))
+    constraints = [squares, LinearConstraint([[1, 1]], ub=28)]
+    return omkrig.minimize(fun, BOX, jac=bowl_gradient, constraints=constraints, progress=False, **options)
+
+
+def noisy(fun, **options):
+    return omkrig.minimize(lambda x, rng: fun(x) + rng.normal(), BOX, std_weight=1, progress=False, **options)
+
+
+def test_a_stored_journal_opens_whole():
+    history = read_journal(FOLDER / "constrained.jsonl")
+    good = ~history.failed
+    assert history.steps == ("initial",) * 4 + ("global", "local")
+    assert history.messages[0] == "AnalysisError: the mesh folded"
+    assert_array_equal(history.bounds, BOX)
+    assert_array_equal(history.constraint_bounds, [[0.5, 500], [-np.inf, 500]])
+    assert_array_equal(history.failed, history.x[:, 0] > 2)
+    assert_allclose(history.objective[good], bowl(history.x[good].T))
+    assert_allclose(history.constraints[good], history.x[good] ** 2)
+    assert_allclose(history.gradients[good, 0], bowl_gradient(history.x[good].T).T)
+
+
+def test_a_stored_noisy_journal_keeps_its_random_streams():
+    history = read_journal(FOLDER / "noisy.jsonl")
+    assert (len(history), history.noisy, history.std_weight) == (11, True, 1)
+    assert "repeat" in history.steps
+    draws = [np.random.default_rng([0, 1, number]).normal() for number in history.ids]
+    assert_allclose(history.objective, bowl(history.x.T) + draws)
+
+
+@pytest.mark.parametrize("job", [constrained, noisy])
+def test_a_stored_journal_resumes_with_its_run_in_flight(job, caplog):
+    path = Path(shutil.copy(FOLDER / f"{job.__name__}.jsonl", "."))
+    stored, before, model = path.read_bytes(), read_journal(path), Counted(fragile_bowl)
+    in_flight = json.loads(stored.splitlines()[-1])["points"][0]["x"]["x"]
+    after = job(model, journal=path, max_evaluations=len(before) + 5).history
+    assert len(model.points) == 5
+    assert_array_equal(model.points[0], in_flight)
+    assert_array_equal(after.objective[: len(before)], before.objective)
+    assert {"global", "local"} & set(after.steps[len(before) + 1 :])
+    assert path.read_bytes().startswith(stored)
+    assert "a simpler one is made" not in caplog.text
