@@ -45,8 +45,8 @@ def design(runs, seed=0):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="60 runs in place of 1,000")
-    prob = design(60 if parser.parse_args().quick else 1000)
+    parser.add_argument("--quick", action="store_true", help="120 runs in place of 1,000")
+    prob = design(120 if parser.parse_args().quick else 1000)
 
     stiffness, damping, mass = (prob[f"damper_{name}"].item() for name in ("stiffness", "damping", "mass"))
     print(f"mass {mass / 1e3:.1f} t, stiffness {stiffness / 1e6:.2f} MN/m, damping {damping / 1e3:.0f} kN s/m")

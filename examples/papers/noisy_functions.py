@@ -37,6 +37,8 @@ CASES = {
     "Hartmann-6": Case(noisy("hartmann6", 0.1), runs=300, seeds=5, target=0.01),
     "Levy-10": Case(noisy("levy", 0.05, 10), runs=300, seeds=4, target=1.0),
 }
+# Targets that are met within the limit on the runs at one point, so that adapting them can make a difference.
+LOOSE = {name: CASES[name]._replace(target=target) for name, target in {"Tilted Branin": 1.0, "Levy-10": 25.0}.items()}
 LONG = {"Tilted Branin": Case(noisy("tilted_branin", 0.05), runs=1000, seeds=25, target=0.01)}
 
 
@@ -94,6 +96,11 @@ METHODS = {
     "quadrature": quadrature,
     "Nelder-Mead": nelder_mead,
 }
+STUDIES = {
+    "functions": (CASES, list(METHODS)),
+    "targets": (LOOSE, ["AEI, adaptive", "AEI, constant"]),
+    "branin": (LONG, ["default"]),
+}
 
 
 def least_expectation(noisy):
@@ -127,7 +134,9 @@ def study(cases, methods):
 
 def plot(gaps, path):
     size = (1.2 + 2.3 * len(gaps), 3)
-    figure, panels = plt.subplots(1, len(gaps), figsize=size, sharey=True, squeeze=False, layout="constrained")
+    figure, panels = plt.subplots(
+        1, len(gaps), figsize=size, sharex=True, sharey=True, squeeze=False, layout="constrained"
+    )
     for axes, (name, found) in zip(panels[0], gaps.items(), strict=True):
         for method, gap in found.items():
             row, shown = list(METHODS).index(method), np.maximum(gap, 1e-4)
@@ -135,6 +144,7 @@ def plot(gaps, path):
             axes.plot(np.median(shown), row, "k|", markersize=18)
         axes.set(title=name, xscale="log", ylim=(len(METHODS) - 0.5, -0.5))
         axes.set_yticks(range(len(METHODS)), list(METHODS))
+        axes.minorticks_off()
     figure.supxlabel("true expectation above the least: seeds and median", fontsize="medium")
     figure.savefig(path, dpi=85)
     plt.close(figure)
@@ -143,15 +153,17 @@ def plot(gaps, path):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one seed of 30 runs on Problem 1")
-    parser.add_argument("--long", action="store_true", help="only the defaults, with 1,000 runs on the tilted Branin")
+    parser.add_argument(
+        "--study", choices=STUDIES, default="functions", help="all methods, loose targets, or 1,000 runs"
+    )
     parser.add_argument("--seeds", type=int, help="for every problem, in place of its own number")
     parser.add_argument("--output", type=Path, default=Path(), help="the folder for the picture")
     options = parser.parse_args()
     options.output.mkdir(parents=True, exist_ok=True)
-    cases = LONG if options.long else CASES
+    cases, methods = STUDIES[options.study]
     if options.quick:
         cases = {"Problem 1": CASES["Problem 1"]._replace(runs=30, seeds=1)}
     if options.seeds:
         cases = {name: case._replace(seeds=options.seeds) for name, case in cases.items()}
-    gaps = study(cases, ["default"] if options.long else METHODS)
-    plot(gaps, options.output / ("noisy_branin.png" if options.long else "noisy_functions.png"))
+    gaps = study(cases, methods)
+    plot(gaps, options.output / f"noisy_{options.study}.png")

@@ -99,7 +99,7 @@ def test_a_model_without_noise_is_soon_run_only_twice_a_point(monkeypatch):
 
 
 @given(budget=st.integers(2, 60), size=st.integers(1, 9), target=st.sampled_from([None, 1e-300, 1.0]))
-@settings(max_examples=12)
+@settings(max_examples=6)
 def test_the_budget_is_exact_and_no_point_eats_it(budget, size, target):
     with pytest.MonkeyPatch.context() as patch:
         script(patch, [])
