@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import expit, log_expit
 
-from omkrig._types import BoolArray, FloatArray
+from omkrig._types import BoolArray, FloatArray, IntArray
 from omkrig.core.model import Prediction
 from omkrig.ego.planning.criteria import Criterion, is_logarithmic, log_probability_between, noise_discount
 from omkrig.ego.planning.models import Models
@@ -52,7 +52,7 @@ class Acquisition:
         return int(self._equal.sum())
 
     @cached_property
-    def _sides(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+    def _sides(self) -> tuple[IntArray, FloatArray, FloatArray, FloatArray]:
         """For each column of constraints: its output, its limit, the sign of the mean, and its margin."""
         lower, upper, bounded = self.models.lower, self.models.upper, ~self._equal & (not self._weighted)
         groups = [np.flatnonzero(m) for m in (bounded & (lower > -np.inf), bounded & (upper < np.inf), self._equal)]

@@ -138,7 +138,7 @@ class InfillSearch:
 
         def squared(u: FloatArray) -> tuple[float, FloatArray]:
             excess = self._excess(terms(u).values)
-            return 0.5 * excess @ excess, excess @ terms(u).gradients[1:]
+            return float(0.5 * excess @ excess), excess @ terms(u).gradients[1:]
 
         return self._solve(squared, [], start)
 

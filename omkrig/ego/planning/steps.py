@@ -68,7 +68,8 @@ class Stepper:
         lowest = Acquisition(models, ConfidenceBound(0.0), 0.0, odds=self.odds)
         points, scores = InfillSearch.of(lowest, box, candidates).ranked(2)
         candidates = np.vstack([points[:1], candidates])
-        base, prediction = replace(lowest, criterion=criterion, strict=True, margin=_MARGIN).narrowed(lowest.predict(candidates))
+        cautious = replace(lowest, criterion=criterion, strict=True, margin=_MARGIN)
+        base, prediction = cautious.narrowed(lowest.predict(candidates))
         found = []
         for ambition in AMBITIONS:
             acquisition = replace(base, best=-scores[0] - ambition * span)

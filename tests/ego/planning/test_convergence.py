@@ -65,7 +65,8 @@ def test_enhanced_method_4_proposes_several_points_a_round():
     optimizer = omkrig.EGO(problem.bounds, infill="em4", trust_region=False, progress=False)
     x = np.append(np.linspace(0.0, 0.5, 11), 1.2)[:, None]
     optimizer.tell(x, problem(x))
-    assert len(optimizer.ask(None)) > 1
+    assert len(optimizer.ask()) == 1
+    assert len(optimizer.pending) > 1  # the rest of the round is handed out next
 
 
 def test_a_users_criterion_sees_the_objective_in_its_own_units():
