@@ -62,10 +62,18 @@ def test_the_reference_names_everything_public():
     assert [name for name in names if f"`{name}`" not in reference] == []
 
 
-def test_importing_loads_no_extra():
-    extras = "{'matplotlib', 'numba', 'pyomo', 'mpi4py', 'distributed', 'openpyxl'}"
-    script = f"import sys, omkrig, omkrig.aero, omkrig.studies; print(sorted({extras} & set(sys.modules)))"
-    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT).stdout == "[]\n"
+def test_importing_needs_no_extra():
+    script = """
+import sys
+extras = {"matplotlib", "numba", "pyomo", "mpi4py", "distributed", "openpyxl"}
+import omkrig, omkrig.studies
+assert not extras & set(sys.modules)
+sys.modules.update(dict.fromkeys(extras))  # OpenMDAO loads some where it finds them, so from here on they are hidden
+from omkrig import *
+from omkrig.aero import *
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT)
+    assert done.returncode == 0, done.stderr
 
 
 if __name__ == "__main__":
