@@ -1,0 +1,138 @@
+"""What the airfoil and wing studies share: options, set-up, runs of the optimizers, and the picture."""
+
+import argparse
+import io
+from contextlib import redirect_stdout
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import matplotlib.pyplot as plt
+import numpy as np
+import openmdao.api as om
+from scipy.optimize import newton
+
+import omkrig
+from omkrig import aero
+
+
+class Curve(NamedTuple):
+    """The best feasible objective so far against the cost so far. Several rows of `best` are several seeds."""
+
+    cost: np.ndarray
+    best: np.ndarray
+
+
+def parser(description):
+    options = argparse.ArgumentParser(description=description)
+    options.add_argument("--quick", action="store_true", help="a few seconds' worth, all on the coarse grid")
+    options.add_argument("--grid", default="coarse", choices=["coarse", "default"], help="the grid of the searches")
+    options.add_argument("--output", type=Path, default=Path(), help="the folder for the pictures")
+    return options
+
+
+def euler(grid):
+    return partial(aero.EulerFlow, grid=grid)
+
+
+def set_up(model, bounds, objective, *, ref=1.0):
+    """A Problem that minimizes `objective`. `bounds` maps each design variable to (lower, upper)."""
+    for name, (lower, upper) in bounds.items():
+        model.add_design_var(name, lower=lower, upper=upper, ref0=lower, ref=upper)
+    model.add_objective(objective, ref=ref)
+    problem = om.Problem(model, reports=False)
+    problem.setup(mode="rev")
+    problem.final_setup()
+    return problem
+
+
+def design_of(problem):
+    return {name: problem[name].copy() for name in problem.model.get_design_vars()}
+
+
+def solve(problem, design, *, trim=None):
+    """Run a design, and return every variable by name. `trim=(output, value)` first finds the angle that gives it."""
+    for name, value in design.items():
+        problem[name] = value
+
+    def miss(alpha):
+        problem["alpha"] = alpha
+        problem.run_model()
+        return problem[trim[0]].item() - trim[1]
+
+    if trim is not None:
+        start = problem["alpha"].item()
+        problem["alpha"] = newton(miss, start, x1=start + 0.05, tol=1e-3)
+    problem.run_model()
+    variables = problem.model.get_io_metadata(metadata_keys=[]).values()
+    return {name: np.squeeze(problem[name].copy()) for name in {v["prom_name"] for v in variables} if "." not in name}
+
+
+def run_ego(problem, **options):
+    """The history of an `EGODriver`, which leaves the problem at the best design."""
+    problem.driver = omkrig.EGODriver(progress=False, **options)
+    problem.run_driver()
+    return problem.driver.history
+
+
+def run_slsqp(problem, start, iterations):
+    """What SLSQP spent, in words. It leaves the problem at its last design."""
+    for name, value in start.items():
+        problem[name] = value
+    problem.driver = om.ScipyOptimizeDriver(optimizer="SLSQP", maxiter=iterations, tol=1e-6, disp=False)
+    with redirect_stdout(io.StringIO()):
+        result = problem.run_driver()
+    return f"{result.model_evals} runs and {result.deriv_evals} gradients" + ("" if result.success else ", unconverged")
+
+
+def print_flows(flows, columns):
+    """A row for each result of `solve`. `columns` maps variables to number formats."""
+    print(" " * 24 + "".join(f"{name:>14}" for name in columns))
+    for label, flow in flows.items():
+        print(f"{label:<24}" + "".join(f"{flow[name]:>14{form}}" for name, form in columns.items()))
+
+
+def plot_study(path, title, flows, curves, *, xlabel, ylabel, levels=None, ylim=None):
+    """Shapes, pressures and convergence. `flows` maps labels to results of `solve`, the reference design first."""
+    figure, panels = plt.subplot_mosaic("pc;sc", figsize=(10, 4.4), height_ratios=(2.4, 1), layout="constrained")
+    figure.suptitle(title)
+    draw_sections(panels["s"], panels["p"], flows, colours_of([*curves, *flows]))
+    draw_convergence(panels["c"], curves, colours_of(curves))
+    for (label, level), style in zip((levels or {}).items(), [":", "--"], strict=False):
+        panels["c"].axhline(level, color="0.35", linestyle=style, linewidth=1, label=label)
+    panels["c"].set(xlabel=xlabel, ylabel=ylabel, xlim=(0, None), ylim=ylim)
+    panels["c"].legend(fontsize="small")
+    save(figure, path)
+
+
+def colours_of(labels):
+    return {label: f"C{k}" for k, label in enumerate(dict.fromkeys(labels))}
+
+
+def draw_sections(shape_axes, pressure_axes, flows, colours):
+    x = aero.cosine_stations()
+    for k, (label, flow) in enumerate(flows.items()):
+        style = {"color": colours[label], "linewidth": 1.2} if k else {"color": "0.7", "linewidth": 2.5}
+        for axes, name in ((shape_axes, "y"), (pressure_axes, "cp")):
+            axes.plot(x, flow[f"{name}_upper"], label=label, **style)
+            axes.plot(x, flow[f"{name}_lower"], **style)
+    shape_axes.set(xlabel="x / chord", ylabel="y / chord")
+    pressure_axes.set(ylabel="pressure coefficient", xticklabels=[])
+    pressure_axes.invert_yaxis()
+    pressure_axes.legend(fontsize="small", loc="lower center")
+
+
+def draw_convergence(axes, curves, colours):
+    """The mean over the seeds, in a band from the best to the worst."""
+    for label, (cost, best) in curves.items():
+        best = np.atleast_2d(best)
+        axes.step(cost, best.mean(axis=0), where="post", color=colours[label], label=label)
+        axes.fill_between(cost, best.min(0), best.max(0), step="post", color=colours[label], alpha=0.12, linewidth=0)
+    axes.grid(alpha=0.3)
+
+
+def save(figure, path):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=90)
+    plt.close(figure)
+    print(f"Saved {path}")

@@ -1,0 +1,89 @@
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+import openmdao.api as om
+import pytest
+
+from omkrig import aero
+
+EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+
+
+@pytest.fixture
+def quick(monkeypatch):
+    def quick(name, *arguments):
+        monkeypatch.syspath_prepend((EXAMPLES / name).parent)
+        monkeypatch.setattr(sys, "argv", [name, "--quick", *arguments])
+        return runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+
+    return quick
+
+
+def test_the_transonic_airfoil_loses_drag_and_keeps_lift_and_thickness(quick, capsys):
+    quick("transonic_airfoil.py")
+    before, after = np.array(re.findall(r"CD (\S+)  CL (\S+)  thickness (\S+)", capsys.readouterr().out), dtype=float)
+    assert after[0] < 0.75 * before[0]
+    assert (after[1:] > 0.999 * before[1:]).all()
+    saved = aero.section_properties(aero.read_airfoil("transonic_airfoil.dat"))
+    assert saved.max_thickness == pytest.approx(after[2], abs=2e-4)
+    assert Path("transonic_airfoil.png").exists()
+
+
+def test_every_method_improves_on_the_papers_cst_baseline_at_equal_cost(quick):
+    found = quick("papers/cst_airfoil.py", "--output", "plots")
+    baseline = found["flows"]["RAE 2822"]["drag_to_lift"]
+    assert baseline == pytest.approx(0.0732, rel=0.03)
+    assert len(found["curves"]) == 5
+    for label, curve in found["curves"].items():
+        assert curve.cost[-1] == 14
+        assert found["flows"][label]["drag_to_lift"] == pytest.approx(curve.best[0, -1])
+        assert curve.best[0, -1] < 0.9 * baseline
+    assert Path("plots/cst_airfoil.png").exists()
+
+
+def test_hicks_henne_bumps_are_modelled_and_lower_the_drag_at_fixed_lift(quick):
+    found = quick("papers/hicks_henne_airfoil.py")
+    true, _ = found["errors"][3, 40]
+    assert (true < 0.002).all()  # the drag's deviation over the box is about 0.009
+    flows, _, _ = found["designs"][3]
+    assert flows["EGO"]["CL"] == pytest.approx(flows["RAE 2822"]["CL"], abs=1e-3)
+    assert flows["EGO"]["CD"] < 0.8 * flows["RAE 2822"]["CD"]
+    assert flows["EGO"]["CD"] < 1.5 * flows["SLSQP"]["CD"]
+    assert Path("hicks_henne_airfoil.png").exists()
+
+
+def test_gradients_lower_the_wings_mismatch_further_than_values_do(quick):
+    found = quick("papers/inverse_wing.py")
+    least = {label: best[-1] for label, (best, _, _) in found["results"][36].items()}
+    assert max(least[label] for label in ("GEK", "WGEK", "BFGS")) < least["kriging"]
+    flows = found["flows"][36]
+    assert flows["ONERA M6"]["mismatch"] == pytest.approx(0, abs=1e-20)
+    assert flows["EGODriver"]["mismatch"] == pytest.approx(least["EGODriver"])
+    assert least["EGODriver"] < flows["best initial"]["mismatch"]
+    assert len(list(Path().glob("inverse_wing_*.png"))) == 2
+
+
+def test_the_aircraft_burns_less_fuel_within_its_constraints(quick):
+    flows = quick("papers/aircraft_fuel.py")["flows"]
+    best = flows["EGO with gradients"]
+    assert best["fuel_mass"] < 0.97 * flows["RAE 2822"]["fuel_mass"]
+    assert best["takeoff_mass"] == pytest.approx(aero.Aircraft().fixed_mass + best["box_mass"] + best["fuel_mass"])
+    assert best["lift_margin"] == pytest.approx(0, abs=1e-3)
+    assert best["max_thickness"] > 0.115 - 1e-5
+    assert Path("aircraft_fuel.png").exists()
+
+
+def test_openaerostructs_wing_gets_lighter_and_negative_fuel_is_a_failed_run(quick):
+    pytest.importorskip("openaerostruct")
+    found = quick("openaerostruct_wing.py")
+    history, problem = found["ego"].driver.history, found["build"]()
+    problem.run_model()
+    assert problem["fuel"] == pytest.approx(241347, rel=1e-3)
+    assert np.nanmin(history.objective) > 0
+    assert history.objective[history.violation < 0.05].min() < 150e3
+    problem["alpha"], problem["wing.twist_cp"] = -10.0, -10.0
+    with pytest.raises(om.AnalysisError, match="does not lift"):
+        problem.run_model()
