@@ -44,7 +44,7 @@ class Tuned(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Exact:
+class Noiseless:
     """An objective with its noise held at zero."""
 
     objective: Objective
@@ -125,7 +125,7 @@ class Tuning:
         return np.column_stack([np.ones(dimension), (logs - logs.mean()) / max(logs.std(), 1.0)])
 
     def _search(self, form: str, *, noisy: bool) -> Search:
-        objective = self.objective if noisy else _Exact(self.objective)
+        objective = self.objective if noisy else Noiseless(self.objective)
         return Search(objective, self._centre, self._directions(form), self.prior and form != "fixed")
 
     @cached_property

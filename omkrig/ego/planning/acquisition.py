@@ -26,6 +26,15 @@ class Terms(NamedTuple):
     gradients: FloatArray  # (p, c, d), if they were asked for
 
 
+class Anchor(NamedTuple):
+    """The models' errors at one point, which are subtracted from every prediction to make them exact there."""
+
+    point: FloatArray  # (d,)
+    mean: FloatArray  # (1 + m,)
+    std: FloatArray  # (1 + m,)
+    slope: FloatArray  # (1 + m, d)
+
+
 @dataclass(frozen=True, eq=False)
 class Acquisition:
     """What a step maximizes, and where it may."""
@@ -36,7 +45,7 @@ class Acquisition:
     margin: float = 0.0  # deviations by which a constraint's mean must stay inside its limits
     odds: Field | None = None  # of a run's success, in logarithms
     noise: Field | None = None  # the variance of a new value of the objective, for augmented EI
-    anchor: Prediction | None = None  # subtracted from every prediction, to make the models exact at one point
+    anchor: Anchor | None = None
     strict: bool = False  # hold the constraints' means within their limits, even for a logarithmic criterion
 
     @cached_property
@@ -65,7 +74,9 @@ class Acquisition:
         found = self.models.predict(x, gradients=gradients)
         if self.anchor is None:
             return found
-        return found._replace(mean=found.mean - self.anchor.mean, std=found.std - self.anchor.std)
+        point, mean, std, slope = self.anchor
+        found = found._replace(mean=found.mean - mean - (x - point) @ slope.T, std=found.std - std)
+        return found._replace(mean_gradient=found.mean_gradient - slope) if gradients else found
 
     def __call__(self, x: FloatArray, *, gradients: bool = False) -> Terms:
         return self.terms(x, self.predict(x, gradients=gradients))
@@ -106,10 +117,7 @@ class Acquisition:
         mean, std = prediction.mean[:, 1:], prediction.std[:, 1:]
         room = np.minimum(mean - self.models.lower, self.models.upper - mean) - _SURE * std
         kept = np.flatnonzero(room.min(axis=0) <= 0.5 * np.ptp(mean, axis=0))
-
-        def cut(whole: Prediction) -> Prediction:
-            columns = np.r_[0, 1 + kept]
-            return Prediction(whole.mean[:, columns], whole.std[:, columns])
-
-        anchor = None if self.anchor is None else cut(self.anchor)
-        return replace(self, models=self.models.keeping(kept), anchor=anchor), cut(prediction)
+        columns = np.r_[0, 1 + kept]
+        anchor = self.anchor and Anchor(self.anchor.point, *(errors[columns] for errors in self.anchor[1:]))
+        narrow = Prediction(prediction.mean[:, columns], prediction.std[:, columns])
+        return replace(self, models=self.models.keeping(kept), anchor=anchor), narrow

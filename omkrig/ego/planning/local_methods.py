@@ -1,6 +1,6 @@
 """The kriging of a trust region: a few close points, modelled for precision at their centre."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from omkrig.core.sample import Sample
 from omkrig.core.training import Search
 from omkrig.core.universal import Universal
 from omkrig.gradients.observations import ValuesAndGradients
+from omkrig.gradients.tuning import Noiseless
 
 _UNEXPLAINED = 0.01  # share of the variance that a quadratic may leave
 
@@ -45,4 +46,8 @@ class LocalGradients(Universal):
         observations = self.observe(sample)
         extent = np.linalg.norm(np.ptp(sample.x, axis=0) * sample.x_scale)
         likelihood = Likelihood(observations, observations.design(basis))
-        return Search(likelihood, Gaussian(extent / sample.x_scale), tolerance=0.01)  # the next round searches on
+        search = Search(likelihood, Gaussian(extent / sample.x_scale), tolerance=0.01)  # the next round searches on
+        if len(sample) > sample.dimension:
+            return search
+        # Points that do not span the inputs would have the fit call stiff inputs inert, and curvature noise.
+        return replace(search, objective=Noiseless(likelihood), directions=np.ones((sample.dimension, 1)))

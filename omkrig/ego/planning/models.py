@@ -23,8 +23,7 @@ class Output:
         """As if its own mean had been observed at these points: the mean stays, and the deviation falls there."""
         sample, model = self.fitted.sample, self.fitted.model
         x = sample.scale(points)
-        noise = 0.0 if sample.noise_variance is None else float(np.median(sample.noise_variance))
-        extended = sample.extended(x, model.mean(x), noise)
+        extended = sample.extended(x, model.mean(x))
         return replace(self, fitted=Fitted(extended, self.method.condition(extended, model.settings)))
 
 

@@ -15,7 +15,7 @@ from omkrig.ego.planning.modeller import Modeller
 from omkrig.ego.planning.models import Models
 from omkrig.ego.planning.search import is_new
 from omkrig.ego.planning.standing import Standing
-from omkrig.ego.planning.steps import Stepper
+from omkrig.ego.planning.steps import Centre, Stepper
 from omkrig.ego.planning.subsets import nearest_subset, spread_subset
 from omkrig.ego.planning.trust_region import TrustRegion, find
 from omkrig.ego.region import Region
@@ -160,7 +160,7 @@ class Round:
             widths = trust.reshape(models.lengths) * (trust.radius if overshoot is None else trust.repair_radius)
             least = self._least_gain(row) * models.outputs[0].warp.slope(evidence.y[row, 0])
             for share in (1.0, 0.05):  # the search of a wide box can overlook the last small gain
-                point, gain = stepper.locally(models, evidence.x[row], evidence.y[row], share * widths, self._curiosity)
+                point, gain = stepper.locally(models, self._centre(row), share * widths, self._curiosity)
                 if is_new(point[None], stepper.taken)[0] and (gain > least or not self._standing.feasible[row]):
                     if 0 < gain < 100 * least and row == self._standing.best:
                         trust.credit = 1  # the last digits can wait for a global step
@@ -169,6 +169,13 @@ class Round:
             trust.retire()
         trust.overshoot = None
         return None
+
+    def _centre(self, row: int) -> Centre:
+        """If steps keep missing, the gradient may be inexact, so every other one trusts the models' smoothed one."""
+        evidence, misses = self.evidence, self._trust.misses
+        doubted = misses >= 3 and misses % 2 == 1
+        gradients = None if evidence.gradients is None or doubted else evidence.gradients[row]
+        return Centre(evidence.x[row], evidence.y[row], gradients)
 
     @property
     def _curiosity(self) -> float:

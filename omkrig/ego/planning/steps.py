@@ -1,13 +1,13 @@
 """The global and the local step: each turns surrogates into new points."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from omkrig._types import FloatArray
-from omkrig.core.model import Prediction
-from omkrig.ego.planning.acquisition import Acquisition, Field
+from omkrig.ego.planning.acquisition import Acquisition, Anchor, Field
 from omkrig.ego.planning.criteria import ConfidenceBound, Criterion, Indifference
 from omkrig.ego.planning.models import Models
 from omkrig.ego.planning.search import Box, InfillSearch, is_new
@@ -16,6 +16,14 @@ from omkrig.ego.region import Region
 
 _STARTS = 3  # candidates that a global step polishes
 _MARGIN = 1.0  # deviations by which a local step stays inside the constraints, so that it mostly lands feasible
+
+
+class Centre(NamedTuple):
+    """The run from which a local step starts."""
+
+    x: FloatArray  # (d,)
+    y: FloatArray  # (1 + m,)
+    gradients: FloatArray | None  # (1 + m, d); NaN or None leaves the models' own
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,19 +86,19 @@ class Stepper:
         chosen = representatives(np.array(found))
         return chosen[is_new(chosen, self.taken)]
 
-    def locally(
-        self, models: Models, centre: FloatArray, observed: FloatArray, widths: FloatArray, curiosity: float
-    ) -> tuple[FloatArray, float]:
+    def locally(self, models: Models, centre: Centre, widths: FloatArray, curiosity: float) -> tuple[FloatArray, float]:
         """The least of mean - `curiosity` · deviation in a box, and by how much that is below the centre's value.
 
-        The models are shifted to give exactly the responses `observed` at the centre, so that their nugget sets no
-        floor on the precision.
+        The models are shifted and tilted to match what was observed at the centre. So their smoothing sets no floor on
+        the precision, and with exact gradients a short enough step always descends.
         """
-        at_centre = models.predict(centre[None])
-        exact = models.transform(observed)
-        anchor = Prediction(at_centre.mean - exact, at_centre.std)
+        mean, std, slope, _ = (field[0] for field in models.predict(centre.x[None], gradients=True))
+        exact = models.transform(centre.y)
+        stretch = np.array([output.warp.slope(y) for output, y in zip(models.outputs, centre.y, strict=True)])
+        tilt = 0 * slope if centre.gradients is None else np.nan_to_num(slope - stretch[:, None] * centre.gradients)
+        anchor = Anchor(centre.x, mean - exact, std, tilt)
         acquisition = Acquisition(models, ConfidenceBound(curiosity), exact[0], _MARGIN, self.odds, anchor=anchor)
-        box = Box.around(self.region, centre, widths)
-        candidates = box.scatter(centre[None], 100, self.rng)
+        box = Box.around(self.region, centre.x, widths)
+        candidates = box.scatter(centre.x[None], 100, self.rng)
         points, scores = InfillSearch.of(acquisition, box, candidates).ranked(1)
         return points[0], float(scores[0])

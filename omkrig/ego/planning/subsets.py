@@ -9,7 +9,7 @@ from omkrig.ego.planning.evidence import Evidence, Limits
 from omkrig.ego.planning.penalties import penalties
 
 MOST_VALUES = 600
-_LOCAL_PARTIALS = 700
+_LOCAL_PARTIALS = 1500
 
 
 def without_penalties(evidence: Evidence, limits: Limits) -> Evidence:
