@@ -49,6 +49,8 @@ class Fitted:
 
     def mean(self, x: FloatArray) -> FloatArray:
         sample = self.sample
+        if len(x) == 1:  # OpenMDAO's usual call, whose time is all overhead: flat arrays and scalars have the least
+            return np.array([self.model.mean(sample.scale(x[0])[None])[0] * sample.y_scale + sample.y_offset])
         if len(x) <= self._rows:
             return self.model.mean(sample.scale(x)) * sample.y_scale + sample.y_offset
         return np.concatenate([self.model.mean(part) for part in self._chunks(x)]) * sample.y_scale + sample.y_offset

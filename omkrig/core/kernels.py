@@ -17,6 +17,7 @@ from omkrig._types import FloatArray
 
 _SLAB = 1 << 15  # elements in a temporary of per-input differences: it should stay in cache
 _OFF_POLE = 1e-50  # Matérn's higher decays have a pole at r = 0, where they only ever multiply a zero of higher order
+_GAUSSIAN_CAP, _MINUS_HALF = np.array(200.0), np.array(-0.5)  # as arrays, which numpy need not convert at each call
 EXPONENT_RANGE = (1.0, 2.0)  # of an estimated power-exponential exponent; below 1 the mean has cusps
 
 
@@ -123,7 +124,7 @@ class Gaussian(RadialKernel):
 
     def profile(self, s: FloatArray) -> FloatArray:
         # Capped, because correlations near underflow make denormal numbers, which slow a factorization many times.
-        return np.exp(-0.5 * np.minimum(s, 200.0))
+        return np.exp(np.minimum(s, _GAUSSIAN_CAP) * _MINUS_HALF)
 
     def decay(self, s: FloatArray, values: FloatArray) -> FloatArray:
         return values

@@ -160,7 +160,7 @@ def _noise(values: ArrayLike, rows: int, outputs: int) -> FloatArray:
 
 def as_points(x: ArrayLike, dimension: int) -> FloatArray:
     """Query points as (p, d). A flat array is one point or, for a model of one input, a list of points."""
-    points = x if type(x) is np.ndarray and x.dtype == np.float64 else as_numbers("x", x)
+    points = x if type(x) is np.ndarray and x.dtype.char == "d" else as_numbers("x", x)
     if points.ndim < 2 and (dimension == 1 or points.size == dimension):
         return points.reshape(-1, dimension)
     if points.ndim != 2 or points.shape[1] != dimension:
