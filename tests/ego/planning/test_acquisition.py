@@ -12,6 +12,7 @@ from omkrig.ego.planning.failures import SuccessOdds
 from omkrig.ego.planning.modeller import Modeller
 from omkrig.ego.planning.search import Box, InfillSearch
 from omkrig.ego.planning.standing import Standing
+from omkrig.ego.planning.steps import Centre, Stepper
 from omkrig.ego.planning.subsets import MOST_VALUES, spread_subset
 from omkrig.ego.region import Region
 
@@ -90,3 +91,14 @@ def test_the_global_model_stays_bounded_and_keeps_the_best_point(rng):
     assert np.isfinite(subset.gradients).sum() <= 400
     assert_allclose(subset.x[0], x[17])
     assert np.isfinite(subset.gradients[0]).all()
+
+
+def test_a_short_local_step_follows_the_observed_gradient_even_against_the_model(rng):
+    y = wavy(X)[:, None]
+    models, _ = fit(y)
+    row = int(np.abs(X - 0.5).max(axis=1).argmin())
+    observed = -models.predict(X[[row]], gradients=True).mean_gradient[0]
+    stepper = Stepper(Region.cube(2), X, None, rng)
+    point, gain = stepper.locally(models, Centre(X[row], y[row], observed), np.full(2, 1e-4), 0.0)
+    assert_allclose(point - X[row], -1e-4 * np.sign(observed[0]))
+    assert_allclose(gain, 1e-4 * np.abs(observed).sum(), rtol=0.01)
