@@ -11,7 +11,7 @@ _HOMES = {
     "EGO": "ego.optimizer",
     "EGODriver": "mdao.driver",
     "GradientEnhancedKriging": "surrogates.gradient_enhanced",
-    "History": "ego.history",
+    "History": "ego.record.history",
     "Kriging": "surrogates.kriging",
     "KrigingComp": "mdao.component",
     "OptimizedTrendKriging": "surrogates.selected_trend",
@@ -22,7 +22,7 @@ _HOMES = {
     "WeightedGEK": "surrogates.gradient_enhanced",
     "load": "surrogates.loading",
     "minimize": "ego.minimize",
-    "read_journal": "ego.journal",
+    "read_journal": "ego.record.journal",
     "read_table": "tables",
 }
 _SUBPACKAGES = ("aero", "problems", "structures", "studies", "tables")
@@ -30,10 +30,10 @@ _SUBPACKAGES = ("aero", "problems", "structures", "studies", "tables")
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
-    from omkrig.ego.history import History as History
-    from omkrig.ego.journal import read_journal as read_journal
     from omkrig.ego.minimize import minimize as minimize
     from omkrig.ego.optimizer import EGO as EGO
+    from omkrig.ego.record.history import History as History
+    from omkrig.ego.record.journal import read_journal as read_journal
     from omkrig.ego.replication import Replication as Replication
     from omkrig.mdao.component import KrigingComp as KrigingComp
     from omkrig.mdao.driver import EGODriver as EGODriver

@@ -10,18 +10,18 @@ import numpy as np
 
 from omkrig._types import FloatArray
 from omkrig.ego.design import default_size, noisy_size, space_filling
-from omkrig.ego.formulation import Formulation
 from omkrig.ego.given import Results, design_of, earlier_results, warn_of_outsiders
-from omkrig.ego.history import History
-from omkrig.ego.journal import Journal
-from omkrig.ego.journal_format import Ledger, Record, plan_record, problem_record, repeats_record, run_record
 from omkrig.ego.options import Options
 from omkrig.ego.planning.evidence import Evidence, Memory
 from omkrig.ego.planning.noisy import ESTIMATE
 from omkrig.ego.planning.planner import Planner
+from omkrig.ego.problem.formulation import Formulation
+from omkrig.ego.record.history import History
+from omkrig.ego.record.journal import Journal
+from omkrig.ego.record.journal_format import Ledger, Record, plan_record, problem_record, repeats_record, run_record
+from omkrig.ego.record.result import Result, result_of
+from omkrig.ego.record.runs import EARLIER, FILL, INITIAL, REPEAT, TOLD, Proposal, Run
 from omkrig.ego.replicator import OPEN, Replicator
-from omkrig.ego.result import Result, result_of
-from omkrig.ego.runs import EARLIER, FILL, INITIAL, REPEAT, TOLD, Proposal, Run
 from omkrig.ego.scaling import Cube, evidence_of, limits_of
 from omkrig.ego.stopping import Stop, rule_met
 from omkrig.surrogates.base import Surrogate

@@ -5,7 +5,7 @@ from pyDOE3 import lhs
 from scipy.spatial.distance import cdist
 
 from omkrig._types import FloatArray
-from omkrig.ego.region import Region
+from omkrig.ego.problem.region import Region
 
 _EXPONENT = 10  # p in the criterion: large enough that the closest pairs decide
 

@@ -12,10 +12,10 @@ from scipy.optimize import Bounds, LinearConstraint
 from scipy.sparse import issparse
 
 from omkrig._types import FloatArray
-from omkrig.ego.formulation import Formulation, Linear, Quantity, labels_of, split, units_of
-from omkrig.ego.history import History
-from omkrig.ego.journal import read_journal
-from omkrig.ego.runs import Outcome
+from omkrig.ego.problem.formulation import Formulation, Linear, Quantity, labels_of, split, units_of
+from omkrig.ego.record.history import History
+from omkrig.ego.record.journal import read_journal
+from omkrig.ego.record.runs import Outcome
 
 Results = list[tuple[FloatArray, Outcome]]
 

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from omkrig.ego.campaign import Campaign
-from omkrig.ego.execution import conduct, in_turn, on_executor
-from omkrig.ego.formulation import Formulation, Quantity, labels_of
-from omkrig.ego.function_model import Function, FunctionModel
 from omkrig.ego.given import linear_of, quantities_of
 from omkrig.ego.options import Options
-from omkrig.ego.result import Result
+from omkrig.ego.problem.formulation import Formulation, Quantity, labels_of
+from omkrig.ego.record.result import Result
+from omkrig.ego.runners.execution import conduct, in_turn, on_executor
+from omkrig.ego.runners.function_model import Function, FunctionModel
 
 Constraint: TypeAlias = NonlinearConstraint | LinearConstraint
 

@@ -10,11 +10,11 @@ from scipy.optimize import Bounds, LinearConstraint
 
 from omkrig._types import FloatArray
 from omkrig.ego.campaign import NO_GRADIENTS, Campaign
-from omkrig.ego.formulation import Formulation, Quantity, labels_of
 from omkrig.ego.given import linear_of, quantities_of, results_of, warn_of_outsiders
-from omkrig.ego.history import History
 from omkrig.ego.options import Options
-from omkrig.ego.result import Result
+from omkrig.ego.problem.formulation import Formulation, Quantity, labels_of
+from omkrig.ego.record.history import History
+from omkrig.ego.record.result import Result
 
 
 class EGO:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from omkrig.ego.history import History
+from omkrig.ego.record.history import History
 from omkrig.ego.replication import Replication
 
 

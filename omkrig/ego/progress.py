@@ -4,9 +4,9 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from omkrig.ego.campaign import Campaign
-from omkrig.ego.history import History
-from omkrig.ego.result import Result
-from omkrig.ego.runs import REPEAT
+from omkrig.ego.record.history import History
+from omkrig.ego.record.result import Result
+from omkrig.ego.record.runs import REPEAT
 
 _SHOWN = 8  # design elements in the summary
 

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from omkrig._types import FloatArray
-from omkrig.ego.formulation import join
-from omkrig.ego.journal_format import Ledger
 from omkrig.ego.planning.noisy import ESTIMATE
+from omkrig.ego.problem.formulation import join
+from omkrig.ego.record.journal_format import Ledger
 from omkrig.ego.replication import Replication, tightening
 from omkrig.ego.scaling import Cube, limits_of
 

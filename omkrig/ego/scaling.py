@@ -7,10 +7,10 @@ import numpy as np
 
 from omkrig._types import BoolArray, FloatArray, IntArray
 from omkrig.core.noise import Replicates
-from omkrig.ego.formulation import Formulation, bounds_of, join
-from omkrig.ego.history import History
 from omkrig.ego.planning.evidence import Evidence, Limits
-from omkrig.ego.region import Region
+from omkrig.ego.problem.formulation import Formulation, bounds_of, join
+from omkrig.ego.problem.region import Region
+from omkrig.ego.record.history import History
 
 
 @dataclass(frozen=True)

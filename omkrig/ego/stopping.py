@@ -5,9 +5,9 @@ from enum import StrEnum
 
 import numpy as np
 
-from omkrig.ego.history import History
 from omkrig.ego.options import Options
-from omkrig.ego.runs import UNPLANNED
+from omkrig.ego.record.history import History
+from omkrig.ego.record.runs import UNPLANNED
 
 _PROGRESS = 1e-6  # the relative gain that counts as progress
 

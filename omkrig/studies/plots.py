@@ -6,7 +6,7 @@ import numpy as np
 
 from omkrig._types import BoolArray, FloatArray
 from omkrig.core.calibration import Z95
-from omkrig.ego.history import History
+from omkrig.ego.record.history import History
 from omkrig.studies.drawing import (
     BEST,
     BLUE,

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from omkrig import __version__
 from omkrig._extras import require
-from omkrig.ego.history import History
+from omkrig.ego.record.history import History
 from omkrig.studies import report_run
 from omkrig.studies.accuracy import Accuracy
 from omkrig.studies.markup import Html, folded, note, page, tag, warning

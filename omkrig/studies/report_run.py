@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from omkrig.ego.history import History
+from omkrig.ego.record.history import History
 from omkrig.studies.markup import Html, folded, note, picture, table, tag, warning
 from omkrig.studies.plots import plot_convergence
 from omkrig.studies.subject import margins

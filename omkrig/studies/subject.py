@@ -14,8 +14,8 @@ from scipy.optimize import Bounds
 
 from omkrig._types import FloatArray, IntArray
 from omkrig.core.fitted import Fitted
-from omkrig.ego.history import History
-from omkrig.ego.journal import read_journal
+from omkrig.ego.record.history import History
+from omkrig.ego.record.journal import read_journal
 from omkrig.surrogates.archive import StrPath
 from omkrig.surrogates.base import Surrogate
 from omkrig.surrogates.gradient_enhanced import GradientEnhancedKriging

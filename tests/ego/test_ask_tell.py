@@ -8,9 +8,9 @@ from scipy.optimize import Bounds, LinearConstraint
 
 from omkrig import EGO
 from omkrig.ego import optimizer
-from omkrig.ego.formulation import Formulation, Quantity
-from omkrig.ego.history import History
-from omkrig.ego.runs import Outcome, Proposal, Run
+from omkrig.ego.problem.formulation import Formulation, Quantity
+from omkrig.ego.record.history import History
+from omkrig.ego.record.runs import Outcome, Proposal, Run
 from omkrig.ego.scaling import Cube, evidence_of, limits_of
 from omkrig.ego.stopping import runs_without_progress
 from tests.ego.functions import BOTTOM, BOX, bowl, bowl_gradient

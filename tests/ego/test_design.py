@@ -4,7 +4,7 @@ from pyDOE3 import lhs
 from scipy.spatial.distance import cdist, pdist
 
 from omkrig.ego.design import default_size, space_filling
-from omkrig.ego.region import Region
+from omkrig.ego.problem.region import Region
 
 
 @pytest.mark.parametrize(("count", "dimension"), [(2, 1), (6, 2), (20, 2), (50, 5), (15, 30)])

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import omkrig
-from omkrig.ego.journal import read_journal
+from omkrig.ego.record.journal import read_journal
 from tests.ego.functions import BOX, Counted, bowl, bowl_gradient, deadly_bowl, fragile_bowl, wait_for
 
 DESIGN = [[-2, 12], [3, 20], [0, 25], [1, 15]]

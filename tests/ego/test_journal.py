@@ -15,8 +15,8 @@ from numpy.testing import assert_array_equal
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import omkrig
-from omkrig.ego.journal import read_journal
-from omkrig.ego.journal_format import JournalError, decode
+from omkrig.ego.record.journal import read_journal
+from omkrig.ego.record.journal_format import JournalError, decode
 from tests.ego.functions import BOX, Counted, bowl, bowl_gradient, fragile_bowl, wait_for
 
 JOURNAL = Path("run.jsonl")

@@ -5,7 +5,7 @@ from openmdao.api import AnalysisError
 from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeResult
 
 import omkrig
-from omkrig.ego.journal import read_journal
+from omkrig.ego.record.journal import read_journal
 from tests.ego.functions import BOTTOM, BOX, Counted, bowl, bowl_gradient, fragile_bowl
 
 

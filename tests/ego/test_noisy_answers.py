@@ -12,8 +12,8 @@ from omkrig.core.fitted import Fitted
 from omkrig.core.noise import Replicates
 from omkrig.core.sample import Sample
 from omkrig.core.stochastic import Stochastic
-from omkrig.ego.estimates import with_deviation
 from omkrig.ego.planning.noisy import noise_of_mean
+from omkrig.ego.record.estimates import with_deviation
 
 LINE = [(0.0, 1.0)]
 GRID = np.linspace(0, 1, 11)

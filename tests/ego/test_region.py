@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import linprog
 from scipy.stats import kstest
 
-from omkrig.ego.region import Region
+from omkrig.ego.problem.region import Region
 
 INF = np.inf
 

@@ -13,10 +13,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from omkrig import EGO, Kriging, Replication, minimize
-from omkrig.ego.journal import read_journal
 from omkrig.ego.planning.evidence import Plan
 from omkrig.ego.planning.noisy import ESTIMATE
 from omkrig.ego.planning.planner import Planner
+from omkrig.ego.record.journal import read_journal
 from omkrig.ego.replication import tightening
 
 LINE = [(0.0, 1.0)]
@@ -167,7 +167,7 @@ def test_a_broken_job_resumes_on_the_same_streams(options):
 def test_nothing_is_fitted_or_rebuilt_between_the_runs_of_one_point(monkeypatch):
     script(monkeypatch, [])
     built = []
-    monkeypatch.setattr("omkrig.ego.history.History.__post_init__", lambda history: built.append(len(history)))
+    monkeypatch.setattr("omkrig.ego.record.history.History.__post_init__", lambda history: built.append(len(history)))
     minimize(bowl, LINE, max_evaluations=110, replication=Replication(min_runs=50))
     assert set(built) <= {0, 10, 60, 110}
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from openmdao.test_suite.components.sellar import SellarDis2withDerivatives
 
-from omkrig.ego.journal import read_journal
+from omkrig.ego.record.journal import read_journal
 from tests.mdao.models import costly, driver, optimize, sellar
 
 

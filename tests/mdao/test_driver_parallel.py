@@ -14,7 +14,7 @@ import openmdao.api as om
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from omkrig.ego.journal import read_journal
+from omkrig.ego.record.journal import read_journal
 from tests.mdao.models import costly, driver, optimize, sellar
 
 HERE = Path(__file__).resolve().parent

@@ -15,7 +15,7 @@ from omkrig.ego.planning.noisy_round import NoisyRound
 from omkrig.ego.planning.round import Round, Strategy
 from omkrig.ego.planning.subsets import without_penalties
 from omkrig.ego.planning.surrogate_choice import check_surrogate, has_nugget, planning_method
-from omkrig.ego.region import Region
+from omkrig.ego.problem.region import Region
 from omkrig.surrogates.base import Surrogate
 from omkrig.surrogates.defaults import default_surrogate
 

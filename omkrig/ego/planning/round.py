@@ -18,7 +18,7 @@ from omkrig.ego.planning.standing import Standing
 from omkrig.ego.planning.steps import Centre, Stepper
 from omkrig.ego.planning.subsets import nearest_subset, spread_subset
 from omkrig.ego.planning.trust_region import TrustRegion, find
-from omkrig.ego.region import Region
+from omkrig.ego.problem.region import Region
 
 _MOST_FAILURES_BELIEVED = 100
 

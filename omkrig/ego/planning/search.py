@@ -13,7 +13,7 @@ from omkrig._types import BoolArray, FloatArray, IntArray
 from omkrig.core.basis import independent_columns
 from omkrig.ego.planning.acquisition import Acquisition, Terms
 from omkrig.ego.planning.criteria import is_logarithmic
-from omkrig.ego.region import Region
+from omkrig.ego.problem.region import Region
 
 SEPARATION = 1e-7  # points of the unit cube closer than this in every coordinate are one point
 _HELD = 1e-6  # violation, in the constraints' spread over the box, up to which a polished point counts as feasible

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from omkrig._types import BoolArray, FloatArray, IntArray
 from omkrig.ego.planning.evidence import Limits
-from omkrig.ego.region import Region
+from omkrig.ego.problem.region import Region
 
 _STATIONS = np.array([0.15, 0.4, 0.7])  # along the way from a point to a better one
 _MOST_CONTENDERS = 150

@@ -12,7 +12,7 @@ from omkrig.ego.planning.criteria import ConfidenceBound, Criterion, Indifferenc
 from omkrig.ego.planning.models import Models
 from omkrig.ego.planning.search import Box, InfillSearch, is_new
 from omkrig.ego.planning.targets import AMBITIONS, representatives
-from omkrig.ego.region import Region
+from omkrig.ego.problem.region import Region
 
 _STARTS = 3  # candidates that a global step polishes
 _MARGIN = 1.0  # deviations by which a local step stays inside the constraints, so that it mostly lands feasible

@@ -10,8 +10,8 @@ import numpy as np
 
 from omkrig._types import BoolArray, FloatArray
 from omkrig.ego.design import default_size
-from omkrig.ego.history import History
 from omkrig.ego.optimizer import EGO
+from omkrig.ego.record.history import History
 from omkrig.mdao.component_table import spelling
 from omkrig.studies.commands.common import (
     columns_of,

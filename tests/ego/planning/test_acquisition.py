@@ -14,7 +14,7 @@ from omkrig.ego.planning.search import Box, InfillSearch
 from omkrig.ego.planning.standing import Standing
 from omkrig.ego.planning.steps import Centre, Stepper
 from omkrig.ego.planning.subsets import MOST_VALUES, spread_subset
-from omkrig.ego.region import Region
+from omkrig.ego.problem.region import Region
 
 NONE = np.empty((0, 2))
 FREE = Limits(np.empty(0), np.empty(0), 1e-4)

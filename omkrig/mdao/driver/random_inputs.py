@@ -10,7 +10,7 @@ from scipy.stats import rv_continuous, rv_discrete
 
 from omkrig._types import FloatArray
 from omkrig.mdao import internals
-from omkrig.mdao.variables import Layout, independent_sources
+from omkrig.mdao.driver.variables import Layout, independent_sources
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from openmdao.core.analysis_error import AnalysisError
 
 from omkrig._types import FloatArray
-from omkrig.ego.formulation import Formulation, join
+from omkrig.ego.problem.formulation import Formulation, join
 
 # Steps that the planner does not choose.
 INITIAL = "initial"  # the initial design

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from omkrig._types import FloatArray
-from omkrig.ego.formulation import Formulation, Linear, Quantity, bounds_of, join, labels_of, split, units_of
-from omkrig.ego.history import History
 from omkrig.ego.planning.evidence import Memory
-from omkrig.ego.runs import EARLIER, Outcome, Proposal, Run
+from omkrig.ego.problem.formulation import Formulation, Linear, Quantity, bounds_of, join, labels_of, split, units_of
+from omkrig.ego.record.history import History
+from omkrig.ego.record.runs import EARLIER, Outcome, Proposal, Run
 
 VERSION = 1
 _OPENING = b'{"type": "problem", "format": "omkrig-journal"'

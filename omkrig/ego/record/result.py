@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from omkrig.core.calibration import Z95
-from omkrig.ego.history import History
 from omkrig.ego.options import Options
+from omkrig.ego.record.history import History
 from omkrig.ego.scaling import Sites
 from omkrig.ego.stopping import Stop
 from omkrig.surrogates.base import Surrogate

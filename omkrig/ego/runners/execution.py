@@ -8,9 +8,9 @@ from contextlib import closing
 
 from omkrig.ego.campaign import Campaign
 from omkrig.ego.progress import Progress
-from omkrig.ego.result import Result
-from omkrig.ego.runs import Evaluate, Run
-from omkrig.ego.workers import Workers
+from omkrig.ego.record.result import Result
+from omkrig.ego.record.runs import Evaluate, Run
+from omkrig.ego.runners.workers import Workers
 
 logger = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
 from typing import Any
 
-from omkrig.ego.runs import Evaluate, Outcome, Proposal, Run, describe
+from omkrig.ego.record.runs import Evaluate, Outcome, Proposal, Run, describe
 
 _GRACE = 0.5  # seconds for a signal that ended a worker to reach us too, if it is meant for the whole job
 

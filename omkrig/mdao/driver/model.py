@@ -11,12 +11,12 @@ import numpy as np
 import openmdao.api as om
 
 from omkrig._types import FloatArray
-from omkrig.ego.formulation import Formulation, split
-from omkrig.ego.journal_format import difference
-from omkrig.ego.runs import Outcome, Proposal, Run, attempt, differentiate
+from omkrig.ego.problem.formulation import Formulation, split
+from omkrig.ego.record.journal_format import difference
+from omkrig.ego.record.runs import Outcome, Proposal, Run, attempt, differentiate
 from omkrig.mdao import internals
-from omkrig.mdao.random_inputs import RandomInputs
-from omkrig.mdao.variables import Layout, fixed_inputs, independent_sources
+from omkrig.mdao.driver.random_inputs import RandomInputs
+from omkrig.mdao.driver.variables import Layout, fixed_inputs, independent_sources
 
 _WORKER = threading.local()  # a Problem is mutable state, so each thread has its own
 _BUILDING = threading.Lock()

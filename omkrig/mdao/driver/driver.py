@@ -11,21 +11,22 @@ from typing import Any
 import numpy as np
 
 from omkrig.ego.campaign import Campaign
-from omkrig.ego.execution import Loop, conduct, on_executor
-from omkrig.ego.formulation import Formulation, Linear, labels_of
 from omkrig.ego.given import Results
-from omkrig.ego.history import History
-from omkrig.ego.journal import check_belongs, peek
 from omkrig.ego.options import Options
+from omkrig.ego.problem.formulation import Formulation, Linear, labels_of
+from omkrig.ego.record.history import History
+from omkrig.ego.record.journal import check_belongs, peek
+from omkrig.ego.record.result import Result
+from omkrig.ego.record.runs import EARLIER, Run
 from omkrig.ego.replication import Replication
-from omkrig.ego.result import Result
-from omkrig.ego.runs import EARLIER, Run
-from omkrig.mdao import internals, linear
-from omkrig.mdao.model import FactoryModel, ProblemModel
-from omkrig.mdao.random_inputs import RandomInputs, check_distributions
-from omkrig.mdao.seeding import with_cases_read
-from omkrig.mdao.team import Team
-from omkrig.mdao.variables import digest
+from omkrig.ego.runners.execution import Loop, conduct, on_executor
+from omkrig.mdao import internals
+from omkrig.mdao.driver import linear
+from omkrig.mdao.driver.cases import with_cases_read
+from omkrig.mdao.driver.model import FactoryModel, ProblemModel
+from omkrig.mdao.driver.random_inputs import RandomInputs, check_distributions
+from omkrig.mdao.driver.team import Team
+from omkrig.mdao.driver.variables import digest
 from omkrig.surrogates.base import Surrogate
 
 _UNRECORDABLE = ("executor", "callback", "infill", "surrogate", "initial_results", "replication")

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.sparse import issparse
 
 from omkrig._types import FloatArray
-from omkrig.ego.formulation import Formulation
-from omkrig.ego.runs import Outcome, Proposal, attempt, differentiate
+from omkrig.ego.problem.formulation import Formulation
+from omkrig.ego.record.runs import Outcome, Proposal, attempt, differentiate
 
 Function = Callable[..., Any]
 

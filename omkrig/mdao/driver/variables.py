@@ -8,7 +8,7 @@ import numpy as np
 import openmdao.api as om
 
 from omkrig._types import FloatArray, IntArray
-from omkrig.ego.formulation import Formulation, Quantity
+from omkrig.ego.problem.formulation import Formulation, Quantity
 from omkrig.mdao import internals
 
 

@@ -10,9 +10,9 @@ import numpy as np
 import openmdao.api as om
 
 from omkrig._types import FloatArray
-from omkrig.ego.formulation import join
+from omkrig.ego.problem.formulation import join
+from omkrig.mdao.driver.variables import Layout, Variable
 from omkrig.mdao.stale_cases import stale_cases
-from omkrig.mdao.variables import Layout, Variable
 
 
 def with_cases_read(source: Any, layout: Layout) -> Any:

@@ -8,11 +8,11 @@ from typing import Any, Self
 import numpy as np
 
 from omkrig._types import BoolArray, FloatArray, IntArray
-from omkrig.ego.estimates import Estimates, estimates_of, with_deviation
-from omkrig.ego.formulation import Formulation, bounds_of, join, labels_of, units_of
 from omkrig.ego.planning.noisy import with_equalities_met
 from omkrig.ego.planning.penalties import penalties
-from omkrig.ego.runs import EARLIER, Run
+from omkrig.ego.problem.formulation import Formulation, bounds_of, join, labels_of, units_of
+from omkrig.ego.record.estimates import Estimates, estimates_of, with_deviation
+from omkrig.ego.record.runs import EARLIER, Run
 
 _PENALTY = 1e20  # under noise, a smaller outlier may be a rare loss, which belongs in the expectation
 

@@ -4,11 +4,11 @@ import numpy as np
 import openmdao.api as om
 
 from omkrig._types import FloatArray
-from omkrig.ego.formulation import Linear, join, labels_of
-from omkrig.ego.runs import Outcome
+from omkrig.ego.problem.formulation import Linear, join, labels_of
+from omkrig.ego.record.runs import Outcome
 from omkrig.mdao import internals
-from omkrig.mdao.model import ProblemModel
-from omkrig.mdao.variables import Variable
+from omkrig.mdao.driver.model import ProblemModel
+from omkrig.mdao.driver.variables import Variable
 
 
 def cheap_components(model: ProblemModel) -> set[str] | None:

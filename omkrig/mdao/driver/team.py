@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any, TypeVar
 
 from omkrig.ego.campaign import Campaign
-from omkrig.ego.execution import Keep, Loop
-from omkrig.ego.runs import Evaluate, Outcome, Proposal, Run, describe
+from omkrig.ego.record.runs import Evaluate, Outcome, Proposal, Run, describe
+from omkrig.ego.runners.execution import Keep, Loop
 
 T = TypeVar("T")
 

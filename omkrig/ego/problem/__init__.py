@@ -1,0 +1,1 @@
+"""What is asked: the design variables and their space, the objective and the limits."""

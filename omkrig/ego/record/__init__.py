@@ -1,0 +1,1 @@
+"""What happened: the runs, the journal and its formats, the history, and the result."""
