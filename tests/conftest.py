@@ -5,6 +5,7 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
     os.environ.setdefault(variable, "1")  # the tests run in parallel processes
 
+import shutil  # noqa: E402
 from pathlib import Path  # noqa: E402
 
 import numpy as np  # noqa: E402
@@ -17,6 +18,15 @@ settings.register_profile(
 settings.load_profile("quick")
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def pytest_runtest_setup(item):
+    """Tests marked `external("program", ...)` run only under `-m external`. CI may not skip them."""
+    for mark in item.iter_markers("external"):
+        if "external" not in item.config.option.markexpr:
+            pytest.skip("needs other programs; select it with -m external")
+        if missing := [program for program in mark.args if not shutil.which(program)]:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"not on the PATH: {', '.join(missing)}")
 
 
 @pytest.fixture(autouse=True)

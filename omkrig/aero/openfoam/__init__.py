@@ -1,0 +1,1 @@
+"""Viscous (RANS) flow around airfoils and wings, solved by an installation of OpenFOAM."""
