@@ -7,7 +7,7 @@ import numpy as np
 
 from omkrig._types import FloatArray
 from omkrig.core.basis import FAMILIES, Basis
-from omkrig.core.kernels import Kernel, make_kernel
+from omkrig.core.kernels import KERNELS, Kernel
 from omkrig.core.sample import Sample
 
 MAX_DEGREE = 100  # of a stored trend term
@@ -47,7 +47,7 @@ class Settings:
             "kernel": self.kernel.name,
             "length_scales": (self.kernel.lengths * sample.x_scale).tolist(),
             "scaled_lengths": self.kernel.lengths.tolist(),
-            "exponent": getattr(self.kernel, "exponent", None),
+            **self.kernel.record(),
             "family": self.basis.family,
             "terms": [[[int(k), int(row[k])] for k in np.flatnonzero(row)] for row in self.basis.degrees],
             "noise_ratio": self.noise_ratio,
@@ -63,14 +63,13 @@ class Settings:
         lengths = np.array(record["length_scales"], dtype=float).reshape(sample.dimension) / sample.x_scale
         if "scaled_lengths" in record and np.allclose(record["scaled_lengths"], lengths, rtol=1e-14, atol=0):
             lengths = np.array(record["scaled_lengths"], dtype=float)  # the last bit shows in an ill-conditioned model
-        exponent = None if record["exponent"] is None else float(record["exponent"])
         variance = None if record["variance"] is None else float(record["variance"])
         ratio, nugget, calibration = (float(record[key]) for key in ("noise_ratio", "nugget", "calibration"))
-        positive = np.array([*lengths, calibration, *(v for v in (exponent, variance) if v is not None)])
+        positive = np.array([*lengths, calibration, 1.0 if variance is None else variance])
         valid = np.all((positive > 0) & (positive < np.inf)) and 0 <= ratio < np.inf and 0 <= nugget < 1
-        if not valid or (exponent or 0) > 2 or lengths.min() < 1e-100:  # whose inverse squares would overflow
+        if not valid or lengths.min() < 1e-100:  # whose inverse squares would overflow
             raise ValueError("a hyperparameter is out of range")
-        kernel, basis = make_kernel(record["kernel"], lengths, exponent), _basis(record, sample)
+        kernel, basis = KERNELS[record["kernel"]].from_record(lengths, record), _basis(record, sample)
         return cls(kernel, basis, ratio, nugget, variance, calibration, {**record["notes"]})
 
 

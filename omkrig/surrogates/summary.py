@@ -36,10 +36,7 @@ def _describe(fit: Fitted, inputs: Labels, nugget: float, noise: FloatArray | No
     terms = settings.basis.labels(inputs.names)
     listed = ", ".join(terms[:_MOST_TERMS]) + (", ..." if len(terms) > _MOST_TERMS else "")
     yield "trend", "constant" if settings.basis.is_constant else f"{_count(len(terms), 'term')}: {listed}"
-    yield (
-        "kernel",
-        settings.kernel.name + ("" if record["exponent"] is None else f", exponent {record['exponent']:.4g}"),
-    )
+    yield "kernel", settings.kernel.describe()
     lengths = zip(inputs.names, record["length_scales"], inputs.units, strict=True)
     yield (
         "length scales",
