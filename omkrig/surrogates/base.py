@@ -14,6 +14,7 @@ from omkrig.core.model import Method
 from omkrig.core.sample import Sample, find_sites
 from omkrig.surrogates.archive import StrPath, write_archive
 from omkrig.surrogates.cache import TrainingCache
+from omkrig.surrogates.columns import by_name, following, labelled
 from omkrig.surrogates.consistency import warn_if_gradients_disagree
 from omkrig.surrogates.data import Labels, TrainingData, as_points, require_finite
 from omkrig.surrogates.findings import Findings
@@ -101,7 +102,8 @@ class Surrogate(SurrogateModel):
         Parameters
         ----------
         x : array_like, shape (n, d)
-            The training points.
+            The training points. Named columns, as of a DataFrame or a dict, are matched by name here and in every
+            prediction.
         y : array_like, shape (n,) or (n, k)
             The values there. Each of the k outputs has its own hyperparameters.
         gradients : array_like, shape (n, d) or (n, k, d), optional
@@ -109,14 +111,17 @@ class Surrogate(SurrogateModel):
         noise_variance : array_like, scalar or shaped like y, optional
             For `StochasticKriging`.
         input_names, output_names, input_units, output_units : sequence of str, optional
-            Labels for summaries, plots and the model file.
+            Labels for summaries, plots and the model file. The names are by default those of the data's columns.
         **search
             Accepted for scripts written for `KrigingSurrogate`. `verbose=True` prints the summary. `method`, `tol`,
             `maxiter` and the like steer that class's search, and have no effect on this one.
         """
         for name in search.keys() - _OPENMDAO_KEYWORDS:
             raise TypeError(f"{type(self).__name__}.train() got an unexpected keyword argument {name!r}.")
-        data = self._check(x, y, gradients, noise_variance)
+        points, input_names = labelled(x, input_names, "x")
+        values, output_names = labelled(y, output_names, "y")
+        gradients = following(gradients, x, input_names, "gradients")
+        data = self._check(points, values, gradients, following(noise_variance, y, output_names, "noise_variance"))
         inputs = Labels.of("input", data.x.shape[1], input_names, input_units)
         outputs = Labels.of("output", data.y.shape[1], output_names, output_units)
         warn_if_gradients_disagree(data, inputs, outputs)
@@ -171,8 +176,12 @@ class Surrogate(SurrogateModel):
             raise RuntimeError(f"{type(self).__name__} has not been trained. Call train(x, y) first.")
         return self._trained
 
+    def _any_points(self, x: ArrayLike) -> FloatArray:
+        names = self._state.inputs.names
+        return as_points(x if type(x) is np.ndarray and x.dtype.char == "d" else by_name(x, names), len(names))
+
     def _points(self, x: ArrayLike) -> FloatArray:
-        points = as_points(x, self._state.data.x.shape[1])
+        points = self._any_points(x)
         require_finite("x", points)
         return points
 
@@ -204,8 +213,7 @@ class Surrogate(SurrogateModel):
 
         NaN passes through, as a diverging solver expects of a component.
         """
-        state = self._state
-        points, fits = as_points(x, state.data.x.shape[1]), state.fits
+        points, fits = self._any_points(x), self._state.fits
         if self.options["eval_rmse"]:
             means, stds, *_ = zip(*(fit.predict(points) for fit in fits), strict=True)
             return np.column_stack(means), np.column_stack(stds)
@@ -213,7 +221,7 @@ class Surrogate(SurrogateModel):
 
     def linearize(self, x: ArrayLike) -> FloatArray:
         """OpenMDAO's Jacobian of the mean at one point x (d,): shape (k, d)."""
-        point = as_points(x, self._state.data.x.shape[1])
+        point = self._any_points(x)
         if len(point) != 1:
             raise ValueError(f"linearize takes one point, but x has shape {point.shape}. Use mean_gradient.")
         return np.concatenate([fit.mean_gradient(point) for fit in self._state.fits])
