@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -126,7 +126,7 @@ class _Blocks:
         self._mixed = Jet.of(kernel, x, x[sites])
         self._inner = self._mixed if len(sites) == len(x) else Jet.of(kernel, x[sites], x[sites])
 
-    def _strips(self, matrix: FloatArray) -> Iterator[tuple[int, FloatArray, tuple[slice | IntArray, ...]]]:
+    def _strips(self, matrix: FloatArray) -> Iterator[tuple[int, FloatArray, tuple[Any, ...]]]:
         """Each input k, its columns from the diagonal down (transposed), and their place in a full (m, (d - k) m)."""
         start = self._sites
         for k, known in enumerate(self._known):
