@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import ceil
 from typing import Any
 
@@ -18,7 +18,15 @@ from omkrig.ego.planning.planner import Planner
 from omkrig.ego.problem.formulation import Formulation
 from omkrig.ego.record.history import History
 from omkrig.ego.record.journal import Journal
-from omkrig.ego.record.journal_format import Ledger, Record, plan_record, problem_record, repeats_record, run_record
+from omkrig.ego.record.journal_format import (
+    Ledger,
+    Record,
+    plan_record,
+    problem_record,
+    raised_record,
+    repeats_record,
+    run_record,
+)
 from omkrig.ego.record.result import Result, result_of
 from omkrig.ego.record.runs import EARLIER, FILL, INITIAL, REPEAT, TOLD, Proposal, Run
 from omkrig.ego.replicator import OPEN, Replicator
@@ -92,6 +100,11 @@ class Campaign:
         return len(self._ledger.runs) - self._ledger.results
 
     @property
+    def raised(self) -> Mapping[int, str]:
+        """By id, the class of each exception that `note_raised` was told of, also in earlier jobs."""
+        return self._ledger.raised
+
+    @property
     def estimate(self) -> float | None:
         """The best expected objective of a noisy model, as the last plan saw it."""
         cost = self._ledger.memory.get(ESTIMATE)
@@ -143,6 +156,10 @@ class Campaign:
                 self._called_off |= bool(self.options.callback(self.history))
             except StopIteration:
                 self._called_off = True
+
+    def note_raised(self, proposal: Proposal, kind: str) -> None:
+        """Keep that a run raised an exception of the class `kind`. Its point stays pending."""
+        self._commit([raised_record(proposal, kind)])
 
     def tell(self, results: Results) -> None:
         """Record results by their points: each answers the proposal that it matches, perhaps rounded, or is new."""

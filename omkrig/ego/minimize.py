@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,7 +13,7 @@ from omkrig.ego.given import linear_of, quantities_of
 from omkrig.ego.options import Options
 from omkrig.ego.problem.formulation import Formulation, Quantity, labels_of
 from omkrig.ego.record.result import Result
-from omkrig.ego.runners.execution import conduct, in_turn, on_executor
+from omkrig.ego.runners.execution import conduct, runner_for
 from omkrig.ego.runners.function_model import Function, FunctionModel
 
 Constraint: TypeAlias = NonlinearConstraint | LinearConstraint
@@ -65,6 +64,10 @@ def minimize(
     batch_size : int, optional
         Points a round. With an executor, the runs in flight at once: by default one a worker.
     executor : concurrent.futures.Executor, optional
+    run_timeout : float, optional
+        Seconds after which a run is ended, with the programs that it started, and counts as failed.
+    run_directory : path, optional
+        Each run works in a new folder under this one, which starts as a copy of the folder "template" there, if any.
     journal : path, optional
         Keeps every run; the same call resumes from it.
     seed : int, optional
@@ -95,9 +98,9 @@ def minimize(
     checked = Options.of(options).budgeted(len(formulation.bounds))
     parts = tuple((each.fun, each.jac if callable(each.jac) else None) for each in nonlinear)
     model = FunctionModel(formulation, fun, False if jac is None else jac, parts, checked.seed)
-    loop = partial(in_turn, model) if checked.executor is None else partial(on_executor, checked.executor, model)
+    runner = runner_for(model, checked)
     with closing(Campaign(formulation, checked, gradients=model.jac is not False)) as campaign:
-        return conduct(campaign, loop)
+        return conduct(campaign, runner)
 
 
 def _sorted(constraints: Any) -> tuple[list[NonlinearConstraint], list[LinearConstraint]]:

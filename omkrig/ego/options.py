@@ -60,6 +60,8 @@ class Options:
     std_weight: float = _option(0.0, _TOLERANCE, "Standard deviations by which a noisy objective's mean is penalized.")
     batch_size: int | None = _option(None, _COUNT, "Points a round; with an executor, runs in flight at once.")
     executor: Executor | None = _option(None, _EXECUTOR, "Runs the model, asynchronously.")
+    run_timeout: float | None = _option(None, _POSITIVE, "Seconds after which a run is ended, and counts as failed.")
+    run_directory: str | os.PathLike[str] | None = _option(None, _PATH, "Folder under which each run gets its own.")
     journal: str | os.PathLike[str] | None = _option(None, _PATH, "File that keeps every run, and resumes from it.")
     seed: int = _option(0, _SEED, "Seed of every random choice.")
     progress: bool = _option(True, _FLAG, "Whether to show a progress bar and a closing summary.")

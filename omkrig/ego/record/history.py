@@ -41,6 +41,8 @@ class History:
         The number of each run in the journal.
     seconds : ndarray, shape (n,)
         Wall time of each run; zero if it is not known.
+    directories : tuple of str or None
+        The folder that each run worked in, under `run_directory`; None for a run that had none.
     names, units : tuple, length d
     bounds : ndarray, shape (d, 2)
     objective_name, objective_units : str, str or None
@@ -78,6 +80,7 @@ class History:
     noisy: bool
     std_weight: float
     _admitted: BoolArray
+    directories: tuple[str | None, ...] = ()
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -126,6 +129,7 @@ class History:
             noisy=noisy,
             std_weight=std_weight,
             _admitted=formulation.admits(x),
+            directories=tuple(run.outcome.directory for run in runs),
         )
 
     def __len__(self) -> int:

@@ -37,6 +37,7 @@ class Ledger:
     next_id: int = 0
     evaluations: int = 0  # runs that count against the budget
     results: int = 0  # runs that did not fail
+    raised: dict[int, str] = field(default_factory=dict)  # by id, the class of the exception that ended a job
     _finished: set[int] = field(default_factory=set)
 
     def apply(self, record: Record) -> None:
@@ -69,6 +70,8 @@ class Ledger:
             raise ValueError("it repeats the id of an earlier point")
         if "memory" in record:
             self.memory, self.planner = dict(record["memory"]), str(record["planner"])
+        if "raised" in record:
+            self.raised[int(record["raised"]["id"])] = str(record["raised"]["class"])
         self.unfinished |= {proposal.id: proposal for proposal in proposals}
         self.next_id = max([self.next_id, *(proposal.id + 1 for proposal in proposals)])
 
@@ -90,14 +93,14 @@ class Ledger:
         return Proposal(int(entry["id"]), x, str(entry["step"]))
 
     def _outcome(self, record: Record) -> Outcome:
-        message, seconds = str(record["message"]), float(record["seconds"])
+        message, seconds, directory = str(record["message"]), float(record["seconds"]), record.get("directory")
         if record["objective"] is None:
-            return Outcome(np.nan, message=message, seconds=seconds)
+            return Outcome(np.nan, message=message, seconds=seconds, directory=directory)
         values = tuple(np.array(record["constraints"][each.name], float) for each in self.formulation.constraints)
         gradients = None
         if record["gradients"] is not None:
             gradients = np.array(record["gradients"], float).reshape(1 + len(join(values)), -1)
-        return Outcome(float(record["objective"]), values, gradients, message, seconds)
+        return Outcome(float(record["objective"]), values, gradients, message, seconds, directory=directory)
 
 
 def problem_record(formulation: Formulation, tolerance: float, *, noisy: bool, std_weight: float) -> Record:
@@ -133,6 +136,11 @@ def repeats_record(formulation: Formulation, proposals: Sequence[Proposal]) -> R
     return {"type": "plan", "points": [_proposal_entry(formulation, proposal) for proposal in proposals]}
 
 
+def raised_record(proposal: Proposal, kind: str) -> Record:
+    """A plan of no points, which notes that a run raised an exception of the class `kind`."""
+    return {"type": "plan", "points": [], "raised": {"id": proposal.id, "class": kind}}
+
+
 def run_record(formulation: Formulation, run: Run) -> Record:
     outcome = run.outcome
     named = zip(formulation.constraints, outcome.constraints, strict=not outcome.failed)
@@ -144,6 +152,7 @@ def run_record(formulation: Formulation, run: Run) -> Record:
         "gradients": None if outcome.gradients is None else _plain(outcome.gradients),
         "message": outcome.message,
         "seconds": round(outcome.seconds, 6),
+        **({} if outcome.directory is None else {"directory": outcome.directory}),
     }
 
 

@@ -47,6 +47,7 @@ class Outcome:
     message: str = ""  # why the run, or only its adjoint, failed
     seconds: float = 0.0
     error: Exception | None = None  # a fault met after the values were known, to raise once they are safe
+    directory: str | None = None  # the folder of its own that the run worked in
 
     @classmethod
     def failure(cls, message: str) -> Self:

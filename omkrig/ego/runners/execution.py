@@ -5,8 +5,10 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import closing
+from functools import partial
 
 from omkrig.ego.campaign import Campaign
+from omkrig.ego.options import Options
 from omkrig.ego.progress import Progress
 from omkrig.ego.record.result import Result
 from omkrig.ego.record.runs import Evaluate, Run
@@ -16,6 +18,10 @@ logger = logging.getLogger(__name__)
 
 Keep = Callable[[Run], None]
 Loop = Callable[[Campaign, Keep], None]  # makes runs and hands each, as it finishes, to its second argument
+
+
+def runner_for(evaluate: Evaluate, options: Options) -> Loop:
+    return partial(in_turn, evaluate) if options.executor is None else partial(on_executor, options.executor, evaluate)
 
 
 def conduct(campaign: Campaign, loop: Loop, then: Keep | None = None) -> Result:

@@ -17,16 +17,13 @@ from omkrig.ego.problem.formulation import Formulation, Linear, labels_of
 from omkrig.ego.record.history import History
 from omkrig.ego.record.journal import check_belongs, peek
 from omkrig.ego.record.result import Result
-from omkrig.ego.record.runs import EARLIER, Run
 from omkrig.ego.replication import Replication
-from omkrig.ego.runners.execution import Loop, conduct, on_executor
 from omkrig.mdao import internals
 from omkrig.mdao.driver import linear
 from omkrig.mdao.driver.cases import with_cases_read
-from omkrig.mdao.driver.model import FactoryModel, ProblemModel
+from omkrig.mdao.driver.execution import Execution
+from omkrig.mdao.driver.model import ProblemModel
 from omkrig.mdao.driver.random_inputs import RandomInputs, check_distributions
-from omkrig.mdao.driver.team import Team
-from omkrig.mdao.driver.variables import digest
 from omkrig.surrogates.base import Surrogate
 
 _UNRECORDABLE = ("executor", "callback", "infill", "surrogate", "initial_results", "replication")
@@ -123,11 +120,11 @@ class EGODriver(internals.DriverBase):
         random = RandomInputs(dict(self.options["random_inputs"] or {}), options.seed)
         if random.distributions and options.replication is None:
             options = replace(options, replication=Replication())
-        model = ProblemModel(internals.problem_of(self), random, gradients=self.options["use_gradients"])
+        model = ProblemModel(internals.problem_of(self), random, options, gradients=self.options["use_gradients"])
         options = options.budgeted(len(model.formulation.bounds))
-        team = self._team(model)
-        formulation, first = self._formulate(model, options, team)
-        found = team.lead(partial(self._optimize, model, formulation, options, first), model)
+        execution = Execution(model, options)
+        formulation, first = self._formulate(model, options, execution)
+        found = execution.lead(partial(self._optimize, model, formulation, options, first, execution))
         self._history = found.history
         self._close_at(found, model, formulation.linear)
         self._found = found
@@ -138,34 +135,14 @@ class EGODriver(internals.DriverBase):
         for name in _REPORTED:
             setattr(self.result, name, found.get(name))
 
-    def _team(self, model: ProblemModel) -> Team:
-        """The processes that take part, after a check of the options that concern them."""
-        options, comm, per_model = self.options, internals.team_comm(self), model.problem.model.comm.size
-        if options["use_gradients"] and not internals.has_derivatives(model.problem):
-            raise ValueError("use_gradients=True needs derivatives: drop derivatives=False from setup.")
-        if options["executor"] is not None and options["problem_factory"] is None:
-            raise ValueError(
-                "An executor needs problem_factory, a function that builds this Problem on each worker, "
-                "since a Problem cannot be pickled."
-            )
-        if options["executor"] is not None and comm.size > 1:
-            raise ValueError("Use either an executor or several MPI processes for the driver, not both.")
-        if options["run_parallel"] and comm.size > 1 and per_model != options["procs_per_model"]:
-            raise ValueError(
-                f"procs_per_model is {options['procs_per_model']}, but the model was set up on {per_model} processes. "
-                "Set the driver and its options before setup, on a Problem that spans all the processes."
-            )
-        return Team(comm, comm.size // per_model)
-
-    def _formulate(self, model: ProblemModel, options: Options, team: Team) -> tuple[Formulation, Results]:
+    def _formulate(self, model: ProblemModel, options: Options, execution: Execution) -> tuple[Formulation, Results]:
         """The whole problem, and the run that it took to learn its linear constraints, if it took one."""
-        inputs = model.fixed_inputs() | {each.name: each.fingerprint() for each in model.draws}
-        formulation = replace(model.formulation, parameters={name: digest(each) for name, each in inputs.items()})
+        formulation = replace(model.formulation, parameters=model.parameters())
         if not model.layout.linear:
             return formulation, []
         if (paths := linear.cheap_components(model)) is not None:
             return replace(formulation, linear=linear.by_probing(model, paths)), []
-        if known := team.lead(lambda _: self._rehearse(model, formulation, options), model):
+        if known := execution.lead(partial(self._rehearse, model, formulation, options)):
             return replace(formulation, linear=known), []
         found, x, outcome = linear.by_derivatives(model, gradients=self.options["use_gradients"])
         return replace(formulation, linear=found), [(x, outcome)]
@@ -188,28 +165,14 @@ class EGODriver(internals.DriverBase):
         return Campaign(formulation, options, gradients=self.options["use_gradients"])
 
     def _optimize(
-        self, model: ProblemModel, formulation: Formulation, options: Options, first: Results, rounds: Loop
+        self, model: ProblemModel, formulation: Formulation, options: Options, first: Results, execution: Execution
     ) -> Result:
         with closing(self._campaign(model, formulation, options)) as campaign:
-            for run in campaign.runs:  # a recorder starts its file anew, so it is given the resumed runs again
-                if run.proposal.step != EARLIER:
-                    model.record(run, formulation)
+            execution.record_resumed(campaign)
             campaign.tell(first)
-            loop = rounds
-            if options.executor is not None:
-                factory, gradients = self.options["problem_factory"], self.options["use_gradients"]
-                remote = FactoryModel(factory, model.formulation, model.fixed_inputs(), model.random, gradients)
-                loop = partial(on_executor, options.executor, remote)
-
-            def finished(run: Run) -> None:
-                if options.executor is not None:
-                    model.count(run.outcome.seconds)
-                    self.result.deriv_evals += self.options["use_gradients"] and not run.outcome.failed
-                    model.record(run, formulation)
-
             self._running = campaign
             try:
-                return conduct(campaign, loop, finished)
+                return execution.conduct(campaign)
             finally:
                 self._history, self._running = campaign.history, None
                 model.reset()

@@ -11,12 +11,13 @@ import numpy as np
 import openmdao.api as om
 
 from omkrig._types import FloatArray
+from omkrig.ego.options import Options
 from omkrig.ego.problem.formulation import Formulation, split
 from omkrig.ego.record.journal_format import difference
 from omkrig.ego.record.runs import Outcome, Proposal, Run, attempt, differentiate
 from omkrig.mdao import internals
 from omkrig.mdao.driver.random_inputs import RandomInputs
-from omkrig.mdao.driver.variables import Layout, fixed_inputs, independent_sources
+from omkrig.mdao.driver.variables import Layout, digest, fixed_inputs, independent_sources
 
 _WORKER = threading.local()  # a Problem is mutable state, so each thread has its own
 _BUILDING = threading.Lock()
@@ -30,7 +31,7 @@ class ProblemModel:
     initial guess, and a run gives the same result after a resume, on any worker, and as the closing run.
     """
 
-    def __init__(self, problem: om.Problem, random: RandomInputs, *, gradients: bool) -> None:
+    def __init__(self, problem: om.Problem, random: RandomInputs, options: Options | None, *, gradients: bool) -> None:
         self.problem, self.layout, self._gradients = problem, Layout.of(problem), gradients
         self.formulation, self.random = self.layout.formulation, random
         self.draws = random.bound_to(problem, self.layout)
@@ -75,6 +76,11 @@ class ProblemModel:
         sources, drawn = independent_sources(self.problem.model), {each.source for each in self.draws}
         inputs = fixed_inputs(self.problem, self.layout)
         return {name: values for name, values in inputs.items() if sources[name] not in drawn}
+
+    def parameters(self) -> dict[str, list[float]]:
+        """Digests of all that the user has set, by which a journal tells that it is of another problem."""
+        inputs = self.fixed_inputs() | {each.name: each.fingerprint() for each in self.draws}
+        return {name: digest(each) for name, each in inputs.items()}
 
     def record(self, run: Run, formulation: Formulation) -> None:
         """Record a run that was made elsewhere. What it did not report is NaN, rather than stale."""
@@ -138,4 +144,4 @@ class FactoryModel:
         for name, source in independent_sources(problem.model).items():
             if name in self.inputs:
                 problem.set_val(source, self.inputs[name])
-        return ProblemModel(problem, self.random, gradients=self.gradients)
+        return ProblemModel(problem, self.random, None, gradients=self.gradients)
