@@ -2,12 +2,12 @@
 
 import os
 import time
-import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
 from omkrig import __version__
 from omkrig._extras import require
+from omkrig._files import refuse_records, replace_file
 from omkrig.ego.record.history import History
 from omkrig.studies import report_run
 from omkrig.studies.accuracy import Accuracy
@@ -47,6 +47,7 @@ def write_report(source: Source, path: StrPath = "report.html", *, title: str | 
         raise FileNotFoundError(f"Cannot write {target}: give a file name in a folder that exists.")
     if is_file and target.exists() and target.samefile(source):
         raise ValueError(f"The report would overwrite its own source, {target}. Choose another file name.")
+    refuse_records(target)
     found = resolve(source)
     if isinstance(found, History):
         heading, body = f"Optimization of {found.objective_name}", list(_of_run(found))
@@ -56,7 +57,7 @@ def write_report(source: Source, path: StrPath = "report.html", *, title: str | 
         body = list(_of_model(found))
     origin = f" from {Path(source).name}" if is_file else ""
     stamp = note(f"Written by omkrig {__version__}{origin} on {time.strftime('%Y-%m-%d at %H:%M')}.")
-    _replace(target, page(title or heading, [stamp, *body]))
+    replace_file(target, page(title or heading, [stamp, *body]).encode("utf-8", "replace"))
     return target
 
 
@@ -101,13 +102,3 @@ def _of_model(surrogate: Surrogate) -> Iterator[Html]:
 
 def _details(surrogate: Surrogate) -> Html:
     return folded("Trend, kernel and length scales", tag("pre", surrogate.summary()))
-
-
-def _replace(path: Path, text: str) -> None:
-    target = path.resolve()
-    draft = target.with_name(f".{target.name}.{uuid.uuid4().hex}")
-    try:
-        draft.write_text(text, encoding="utf-8", errors="replace")
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -28,6 +28,8 @@ _SPELLING = {
 }
 _PLAIN = re.compile(r"[+-]?\d+(?:\.\d*)?(?:[eE][+-]?\d+)?", re.ASCII)  # the common case, which needs no translation
 _ACCOUNTANTS_NEGATIVE = re.compile(r"\((\d[^().,]*[.,][^()]*)\)|(\d.*)-")  # "(1)" is more likely a footnote
+_SHORT_EXPONENT = re.compile(r"([+-]?(?:\d+\.\d*|\.\d+))([+-]\d{1,3})", re.ASCII)  # Nastran's 7.1+10, Fortran's 0.1-102
+_EXPONENT = re.compile(r"(?:[eEdD]|(?<=[\d.])(?=[+-]))([+-]?\d{1,4})$")
 _INFINITE = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
 _MISSING = re.compile(
     r"|[-–—?*#]+|\.|[+-]?nan(?:\(ind\))?|n/?a|n\.a\.|<na>|null|none|missing|#n/?[av]|#[^\W\d][\w/]*[!?]", re.IGNORECASE
@@ -35,6 +37,11 @@ _MISSING = re.compile(
 _COMMENT = re.compile(r"\s*(?:[#%!]+|//)\s*")
 _SUMMARY = re.compile(r"(?:(?:grand |sub)?totals?|sum|summe|average|avg|mean)\s*:?", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"\s*(?:#n/?[av]\b|#[a-z][\w/]*[!?]|#{4,}[\s,;]+[-\d])", re.IGNORECASE)
+
+WITH_UNIT = re.compile(r"[-+]?[\d.,]+\s*[^\d\s.,]\D*")
+# What people write in place of a result.
+WAITING = re.compile(r"|[-–—?.]+|pending|running|queued|todo|tbd", re.IGNORECASE)
+FAILED = re.compile(r"fail(ed|ure)?|error|crash(ed)?|diverged|[+-]?inf(inity)?", re.IGNORECASE)
 
 # A spreadsheet runs a cell that starts with one of these, and one set up for semicolons starts a cell after each.
 _FORMULA = "(?=[=+\\-@＝＋－＠'\"])"
@@ -53,7 +60,26 @@ def number(cell: str, mark: str) -> float | None:
         sign, cell = -1, negative[1] or negative[2]
     if _SPELLING[mark].fullmatch(cell):
         return sign * float(cell.translate(_TO_PYTHON[mark]))
+    if mark == POINT and (short := _SHORT_EXPONENT.fullmatch(cell)):
+        return sign * float(f"{short[1]}e{short[2]}")
     return float(cell) if _INFINITE.fullmatch(cell) else None
+
+
+def has_short_exponent(cell: str) -> bool:
+    return bool(_SHORT_EXPONENT.fullmatch(cell))
+
+
+def could_be_range(cell: str) -> bool:
+    """Whether an exponent without its letter, as in 1.5-3, could also be the upper end of a range."""
+    ends = re.fullmatch(r"(-?\d+\.\d+)-([1-9]\d?)", cell)
+    return ends is not None and float(ends[1]) < float(ends[2])
+
+
+def decimal_places(cell: str, mark: str) -> int:
+    """The place of a number's last printed digit: 2 for 1.50, and -5 for 1.5e6."""
+    mark = POINT if isinstance(cell, Stored) else mark
+    fraction, exponent = re.search(rf"[{mark}](\d*)", cell), _EXPONENT.search(cell)
+    return (len(fraction[1]) if fraction else 0) - (int(exponent[1]) if exponent else 0)
 
 
 def is_number(cell: str) -> bool:
@@ -63,6 +89,11 @@ def is_number(cell: str) -> bool:
 def is_missing(cell: str) -> bool:
     """Whether the cell is empty, a mark such as n/a, or a spreadsheet's error value."""
     return bool(_MISSING.fullmatch(cell))
+
+
+def is_status(cell: str) -> bool:
+    """Whether the cell says that there is no result, for whatever reason."""
+    return is_missing(cell) or bool(WAITING.fullmatch(cell) or FAILED.fullmatch(cell))
 
 
 def is_summary_label(cell: str) -> bool:

@@ -5,10 +5,11 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
-from omkrig.tables.cells import is_number, uncommented
+from omkrig.tables.cells import WITH_UNIT, is_number, uncommented
 from omkrig.tables.errors import TableError
 from omkrig.tables.headings import BRACKETS
-from omkrig.tables.layout import SAMPLE_ROWS, Row, find_layout
+from omkrig.tables.layout import SAMPLE_ROWS, find_layout, names_among
+from omkrig.tables.rows import Row, cell_row, with_numbered_labels
 
 WHITESPACE = " "
 _ALIGNED = "  "  # columns two or more spaces apart, whose text may hold single spaces
@@ -24,19 +25,19 @@ _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
 
 
 def split_lines(
-    lines: Sequence[str], delimiter: str | None, header_line: int | None, source: str
+    lines: Sequence[str], delimiter: str | None, header_line: int | None, source: str, expected: Sequence[str] = ()
 ) -> tuple[list[Row], str]:
-    """The rows, and the delimiter that was given, declared or found."""
+    """The rows, and the delimiter that was given, declared or found. Where no numbers show it, `expected` names do."""
     if hint := _EXCEL_HINT.fullmatch(lines[0]):
         lines, delimiter = ["", *lines[1:]], delimiter or hint[1]
     if delimiter in (None, WHITESPACE):
         choices = (WHITESPACE, _ALIGNED) if delimiter else _DELIMITERS
-        delimiter = max(choices, key=lambda choice: _merit(lines, choice, header_line))
+        delimiter = max(choices, key=lambda choice: _merit(lines, choice, header_line, expected))
     assert delimiter is not None
     return with_numbered_labels(list(_rows(lines, delimiter, source))), delimiter
 
 
-def _merit(lines: Sequence[str], delimiter: str, header_line: int | None) -> tuple[int, int, int]:
+def _merit(lines: Sequence[str], delimiter: str, header_line: int | None, expected: Sequence[str]) -> tuple[int, ...]:
     """The right delimiter puts the most numbers under names, and leaves the least text."""
     rows: list[Row] = []
     wanted = SAMPLE_ROWS
@@ -47,15 +48,17 @@ def _merit(lines: Sequence[str], delimiter: str, header_line: int | None) -> tup
             if not wanted:
                 break
     except TableError:  # an open quote before rows of numbers, which is met again if this delimiter wins
-        return max(1, sum(len(row.numeric) for row in rows)), 0, 0
+        return max(1, sum(len(row.numeric) for row in rows)), 0, 0, 0
     rows = with_numbered_labels(rows)
     layout = find_layout(rows, header_line)
     numbers = sum(len(row.numeric) for row in rows if not row.comment)
     if layout is None or (len(layout.header.cells) == 1 and "," in _BRACKETS.sub("", layout.header.cells[0])):
-        return 0, 0, numbers
+        names = max((names_among(row, expected) for row in rows), default=0) if expected else 0
+        numbers += sum(bool(WITH_UNIT.fullmatch(cell)) for row in rows for cell in row.cells)
+        return 0, 0, names, numbers, any(row.extent > 1 for row in rows)
     fitting = [row for row in layout.below if not row.comment and row.fits(layout.header)]
     text = sum(sum(map(bool, row.cells)) - len(row.numeric) for row in fitting if row.numeric)
-    return sum(len(row.numeric) for row in fitting), -text, numbers
+    return sum(len(row.numeric) for row in fitting), -text, len(expected), numbers, True
 
 
 def _rows(lines: Sequence[str], delimiter: str, source: str) -> Iterator[Row]:
@@ -65,29 +68,11 @@ def _rows(lines: Sequence[str], delimiter: str, source: str) -> Iterator[Row]:
         if delimiter in (WHITESPACE, _ALIGNED):
             comment = uncommented(line)
             cells = _words(line if comment is None else comment, delimiter)
-            yield Row(index + 1, cells, comment is not None)
+            yield Row(index + 1, cells, comment is not None, WHITESPACE)
         elif line.strip():
             cells, used = _fields(lines, index, delimiter, source)
-            yield cell_row(index + 1, cells)
+            yield cell_row(index + 1, cells, ", " if line.count(", ") == len(cells) - 1 > 0 else delimiter)
         index += used
-
-
-def cell_row(line: int, cells: list[str]) -> Row:
-    """A row of cells, which is a comment if its first cell starts like one."""
-    comment = uncommented(cells[0]) if cells else None
-    if comment is None or (len(cells[0]) > 2 and set(cells[0]) == {"#"} and any(cells[1:])):  # a too narrow column
-        return Row(line, cells)
-    return Row(line, [comment or (cells[0] if any(cells[1:]) else ""), *cells[1:]], comment=True)
-
-
-def with_numbered_labels(rows: list[Row]) -> list[Row]:
-    """If every row of numbers is a comment that starts with a whole number, these are labels such as #1."""
-    if any(row.numeric for row in rows if not row.comment):
-        return rows
-    return [
-        Row(row.line, ["#" + row.cells[0], *row.cells[1:]]) if row.comment and row.cell(0).isdigit() else row
-        for row in rows
-    ]
 
 
 def _words(line: str, delimiter: str) -> list[str]:
@@ -131,5 +116,5 @@ def _fields(lines: Sequence[str], index: int, delimiter: str, source: str) -> tu
 def _swallows_rows(first: str, further: Sequence[str], cells: list[str], delimiter: str) -> bool:
     """Whether the further lines of a quoted cell are rows of data in their own right."""
     width = max(len(cells), first.count(delimiter) + 1, 2)
-    pieces = (line.split(delimiter) for line in further)
+    pieces = (line.replace('""', "").partition('"')[0].split(delimiter) for line in further)
     return any(len(parts) >= width and any(is_number(part.strip()) for part in parts) for parts in pieces)

@@ -4,53 +4,21 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
-from omkrig.tables.cells import is_missing, is_number, is_summary_label, unescape
-from omkrig.tables.errors import TableError, quoted
-from omkrig.tables.headings import Heading, bracketed, is_known_unit, parse_heading
+from omkrig.tables.cells import WITH_UNIT, is_missing, is_status
+from omkrig.tables.errors import TableError
+from omkrig.tables.headings import bracketed, fold, is_known_unit, is_usual_name, parse_heading
+from omkrig.tables.rows import Row
+from omkrig.tables.summaries import is_statistic
 
 logger = logging.getLogger(__name__)
 
 SAMPLE_ROWS = 200  # rows that decide the layout
 
-_RULE = re.compile(r"[-=_:+~`| ]*|[* ]{30,}")  # fewer asterisks are a Fortran number too wide for its field
 _DASH = re.compile(r"[-–—]?")
-
-
-@dataclass(frozen=True)
-class Row:
-    """The stripped cells of one line. Those of a comment are what follows its mark."""
-
-    line: int
-    cells: list[str]
-    comment: bool = False
-
-    @cached_property
-    def numeric(self) -> frozenset[int]:
-        """The columns that hold a number."""
-        return frozenset(column for column, cell in enumerate(self.cells) if is_number(cell))
-
-    @cached_property
-    def extent(self) -> int:
-        """The number of cells up to the last filled one."""
-        return next((column + 1 for column in reversed(range(len(self.cells))) if self.cells[column]), 0)
-
-    def cell(self, column: int) -> str:
-        return self.cells[column] if column < len(self.cells) else ""
-
-    def fits(self, header: "Row") -> bool:
-        return len(self.cells) == len(header.cells) or self.extent <= header.extent <= len(self.cells)
-
-    def is_blank(self) -> bool:
-        """Whether it is empty, or only a ruled line. One or two dashes are a missing value."""
-        return all(map(_RULE.fullmatch, self.cells)) and max(map(len, self.cells), default=0) not in (1, 2)
-
-    def __str__(self) -> str:
-        return quoted(" ".join(filter(None, self.cells)))
+_NO_LABEL = re.compile(r"[-–—]?|\W*units?\W*", re.IGNORECASE)
 
 
 class Layout(NamedTuple):
@@ -59,12 +27,7 @@ class Layout(NamedTuple):
     units: Row | None
     below: list[Row]  # comments and footers included
     numeric: frozenset[int]  # the columns in which a typical row has numbers
-
-
-class Column(NamedTuple):
-    position: int  # counted from 1
-    heading: Heading
-    cells: list[str]
+    aliases: Row | None = None  # a row beside the header that could be the names just as well
 
 
 def find_layout(rows: Sequence[Row], header_line: int | None) -> Layout | None:
@@ -86,8 +49,37 @@ def find_layout(rows: Sequence[Row], header_line: int | None) -> Layout | None:
         return None
     below = [row for row in rows if row.line > header.line]
     above = [] if header_line else [row for row in rows if row.line < header.line]
-    units = below.pop(0) if _holds_units(below[0], header, numeric) else None
-    return Layout(above, header, units, below, numeric)
+    return _with_units(Layout(above, header, None, below, numeric))
+
+
+def header_alone(rows: Sequence[Row], header_line: int | None, expected: Sequence[str]) -> Layout | None:
+    """The layout of a table that has no numbers yet. Its header is the row with most of the `expected` names."""
+    rows = [row for row in rows if not row.is_blank() and row.line >= (header_line or 0)]
+    if not rows:
+        return None
+    header = rows[0] if header_line else max(rows, key=lambda row: (names_among(row, expected), len(set(row.cells))))
+    above, below = rows[: rows.index(header)], rows[rows.index(header) + 1 :]
+    named = frozenset(column for column, cell in enumerate(header.cells) if cell)
+    if any(row.numeric and not row.comment for row in (header, *below)):
+        return None
+    return _with_units(Layout(above, header, None, below, named))._replace(below=[])
+
+
+def names_among(row: Row, expected: Sequence[str]) -> int:
+    return len({fold(parse_heading(cell).name) for cell in row.cells} & {fold(parse_heading(n).name) for n in expected})
+
+
+def _with_units(layout: Layout) -> Layout:
+    above, header, _, below, numeric, _ = layout
+    if below and _holds_units(below[0], header, numeric):
+        return layout._replace(units=below[0], below=below[1:])
+    if below and _may_hold_units(below[0], header, numeric):
+        aliases = below[0] if _names_all(below[0], numeric) else None
+        return layout._replace(units=below[0], below=below[1:], aliases=aliases)
+    previous = above[-1] if above and above[-1].line == header.line - 1 and not above[-1].comment else None
+    if previous and previous.fits(header) and _names_all(previous, numeric):
+        return layout._replace(aliases=previous)
+    return layout
 
 
 def no_layout(rows: Sequence[Row], header_line: int | None, source: str) -> TableError:
@@ -97,10 +89,14 @@ def no_layout(rows: Sequence[Row], header_line: int | None, source: str) -> Tabl
     if header_line is not None:
         return TableError(f"{source}, line {header_line}: no names with numbers below them. Correct header_line.")
     if sample := _numbered_sample(rows):
-        return TableError(
-            f"{source}, line {sample[0].line}: no column names were found above {sample[0]}. "
-            "Add a line of names or, if there is one, give its header_line."
-        )
+        if all(row.cell(0) and row.numeric == set(range(1, row.extent)) for row in sample) and sample[0].extent > 2:
+            remedy = "If the names are in the first column, transpose the table; else add a line of names."
+        else:
+            remedy = "Add a line of names or, if there is one, give its header_line."
+        return TableError(f"{source}, line {sample[0].line}: no column names were found above {sample[0]}. {remedy}")
+    cells = [cell for row in rows if not row.comment for cell in row.cells]
+    if 2 * sum(bool(WITH_UNIT.fullmatch(cell)) for cell in cells) >= len(cells) > 0:
+        return TableError(f"{source} has no rows of plain numbers. Move the units from the cells to the header.")
     return TableError(f"{source} has no rows of numbers. Check that the export finished, or give the delimiter.")
 
 
@@ -117,20 +113,17 @@ def _numbered_sample(rows: Sequence[Row]) -> list[Row]:
 def _best_header(above: list[Row], data: list[Row], numeric: frozenset[int]) -> Row | None:
     """Of the rows above the first full row of data, the one that best names its numeric columns."""
 
-    def names(row: Row) -> int:
-        return len({row.cell(column) for column in numeric - row.numeric if not is_missing(row.cell(column))})
-
     def fits(row: Row) -> bool:
         return any(other.fits(row) for other in data)
 
-    candidates = [row for row in above if 2 * names(row) >= len(numeric) + bool(row.numeric)]
+    candidates = [row for row in above if 2 * _names(row, numeric) >= len(numeric) + bool(row.numeric)]
     if not candidates:
         return None
-    best = max(candidates, key=lambda row: (fits(row), names(row), not row.comment, row.line))
+    best = max(candidates, key=lambda row: (fits(row), _names(row, numeric), not row.comment, row.line))
     previous = next((row for row in reversed(above) if row.line < best.line), None)
     if previous and previous.comment <= best.comment and not previous.numeric and fits(previous):
         names_all = all(previous.cell(column) for column in numeric)
-        if names_all and _holds_units(best, previous, numeric):
+        if names_all and (_holds_units(best, previous, numeric) or _may_hold_units(best, previous, numeric)):
             return previous
     return best
 
@@ -145,44 +138,61 @@ def _holds_units(row: Row, header: Row, numeric: frozenset[int]) -> bool:
     return 2 * len(units) > len(said) and not all(map(is_missing, said))
 
 
+def _may_hold_units(row: Row, header: Row, numeric: frozenset[int]) -> bool:
+    """Whether words that we do not know as units stand where units do: between a full row of names and the numbers."""
+    cells = [row.cell(column) for column in numeric]
+    said = [cell for cell in cells if not _DASH.fullmatch(cell)]
+    if row.line != header.line + 1 or row.comment or header.comment or row.numeric or not row.fits(header):
+        return False
+    if not said or not _names_all(header, numeric) or row.cells == header.cells:
+        return False
+    if any(is_usual_name(cell) or is_status(cell) for cell in said):
+        return False
+    if not _names_all(row, numeric):  # no row of names, so it is units unless it has a run's label
+        return all(map(_NO_LABEL.fullmatch, row.cells[: min(numeric)]))
+    if row.separator == " " or row.separator != header.separator:  # the line above may be a title of as many words
+        return False
+    described = any(" " in header.cell(column) for column in numeric)
+    return any(len(cell) > 1 and is_known_unit(cell) for cell in said) or (len(numeric) > 2 and not described)
+
+
+def _names_all(row: Row, numeric: frozenset[int]) -> bool:
+    """Whether each of these columns has a word of its own."""
+    return _names(row, numeric) == len(numeric)
+
+
+def _names(row: Row, numeric: frozenset[int]) -> int:
+    return len({row.cell(column) for column in numeric - row.numeric if not is_missing(row.cell(column))})
+
+
 def data_rows(layout: Layout, source: str) -> list[Row]:
-    """The rows of data, once it is sure that each cell stands under its own name."""
-    header, repeats = layout.header, [row.cells for row in (layout.header, layout.units) if row]
+    """The rows below the header, without comments, repeated headers and footers."""
+    repeats = [row.cells for row in (layout.header, layout.units) if row]
     rows = [row for row in layout.below if not row.comment and row.cells not in repeats]
     _warn_of_gaps(layout, source)
     while rows and _is_footer(rows[-1], layout):
         logger.warning("%s, line %d: %s was left out as a footer.", source, rows[-1].line, rows[-1])
         rows.pop()
-    if not rows:
-        raise no_layout([header], None, source)
-    _check_widths(rows, layout, source)
-    _check_for_summary(rows, source)
     return rows
 
 
 def _warn_of_gaps(layout: Layout, source: str) -> None:
     """Tell of what is passed over although it could be data."""
+    if (units := layout.units) and not any(is_known_unit(c) or bracketed(c) or c == "-" for c in units.cells):
+        message = "%s, line %d: %s was taken for units. If these are the names, give header_line."
+        logger.warning(message, source, units.line, units)
     if earlier := [row.line for row in layout.above if not row.comment and len(row.numeric) == row.extent > 1]:
         message = "%s, line %d: numbers above the header on line %d were left out. To read others, give header_line."
         logger.warning(message, source, earlier[0], layout.header.line)
     numeric = (layout.numeric - {0}) or layout.numeric
-    hidden = [row.line for row in layout.below if row.comment and row.fits(layout.header) and row.numeric >= numeric]
+    comments = [row for row in layout.below if row.comment and not is_statistic(row.label)]
+    hidden = [row.line for row in comments if row.fits(layout.header) and row.numeric >= numeric]
     if hidden:
         logger.warning("%s, line %d: left out as a comment (rows of numbers: %d).", source, hidden[0], len(hidden))
     if layout.header.extent == 1:
         blank = [above.line + 1 for above, row in pairwise(layout.below) if row.line > above.line + 1]
         if blank:
             logger.warning("%s, line %d: left out as empty. If a value is missing there, write n/a.", source, blank[0])
-
-
-def _check_for_summary(rows: list[Row], source: str) -> None:
-    for row in rows[1:][-5:]:
-        label = next(cell for cell in row.cells if cell)
-        if is_summary_label(label) and sum(label in other.cells for other in rows) == 1:
-            raise TableError(
-                f"{source}, line {row.line}: the row {quoted(label)} looks like a summary of the others. "
-                "Delete it or start it with #; if it is a run, give it another label."
-            )
 
 
 def _is_footer(row: Row, layout: Layout) -> bool:
@@ -193,42 +203,3 @@ def _is_footer(row: Row, layout: Layout) -> bool:
     return (
         filled[0] in layout.numeric and layout.header.extent > 1 and (len(filled) == 1 or not row.fits(layout.header))
     )
-
-
-def _check_widths(rows: list[Row], layout: Layout, source: str) -> None:
-    """Allow empty cells past the last name, and short rows that lack only text, such as a remark."""
-    header, usual = layout.header, Counter(len(row.cells) for row in rows).most_common(1)[0][0]
-    uneven = [row for row in rows if len(row.cells) != len(header.cells)]
-    if not uneven:
-        return
-    last_number = max(max(row.numeric, default=0) for row in rows if row.fits(header) or row is rows[0])
-    shortest = last_number + 1 if any(row.fits(header) for row in rows) else header.extent
-    for row in uneven:
-        if len(row.cells) < header.extent:
-            sound = len(row.cells) >= shortest
-        else:
-            sound = row.fits(header) and (len(row.cells) == usual or row.numeric <= layout.numeric)
-        if not sound:
-            remedy = (
-                f"Give a value, or n/a, for every column up to {quoted(header.cells[header.extent - 1])}"
-                if len(row.cells) < header.extent
-                else "Name every column"
-            )
-            raise TableError(
-                f"{source}, line {row.line}: {len(row.cells)} cells, but line {header.line} has {header.extent} names. "
-                f"{remedy}, and put quotes around any name or value that holds the delimiter."
-            )
-
-
-def split_columns(layout: Layout, rows: list[Row]) -> list[Column]:
-    """The columns that have a name or a value."""
-    columns = []
-    for index, written in enumerate(layout.header.cells):
-        cells = [row.cell(index) for row in rows]
-        if written or any(cells):
-            heading = parse_heading(unescape(written) or f"column {index + 1}")
-            if layout.units and heading.unit is None:
-                unit = layout.units.cell(index)
-                heading = heading._replace(unit=(unit if bracketed(unit) is None else bracketed(unit)) or None)
-            columns.append(Column(index + 1, heading, cells))
-    return columns

@@ -14,10 +14,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omkrig._types import FloatArray
-from omkrig.tables.cells import COMMA, POINT, decimal_evidence, is_missing, is_number, number, unescape
+from omkrig.tables.cells import (
+    COMMA,
+    POINT,
+    WITH_UNIT,
+    could_be_range,
+    decimal_evidence,
+    has_short_exponent,
+    is_missing,
+    is_number,
+    number,
+    unescape,
+)
+from omkrig.tables.columns import Column
 from omkrig.tables.errors import TableError, UnknownColumnError, listed, quoted
 from omkrig.tables.headings import fold, parse_heading
-from omkrig.tables.layout import Column
 
 logger = logging.getLogger(__name__)
 
@@ -44,6 +55,7 @@ class Table(Mapping[str, NDArray[Any]]):
     ) -> None:
         self.lines = tuple(lines)
         self._columns = dict(zip(_keys(columns), columns, strict=True))
+        self._units = {key: column.heading.unit for key, column in self._columns.items()}
         self._source, self._decimal, self._semicolons = source, decimal, semicolons
 
     @property
@@ -54,7 +66,7 @@ class Table(Mapping[str, NDArray[Any]]):
     @property
     def units(self) -> Mapping[str, str | None]:
         """Each key's unit as it is written in the file, or None. Nothing is converted."""
-        return MappingProxyType({key: column.heading.unit for key, column in self._columns.items()})
+        return MappingProxyType(self._units)
 
     def resolve(self, name: str) -> str:
         """The key of the one column that answers to `name`."""
@@ -63,7 +75,7 @@ class Table(Mapping[str, NDArray[Any]]):
             raise TableError(f"{self._source}: {quoted(name)} could be any of {listed(matches)}. Use one of those.")
         if not matches:
             headings = {fold(key): column.heading.written for key, column in self._columns.items()}
-            close = get_close_matches(fold(parse_heading(str(name)).name), headings, n=1)
+            close = get_close_matches(fold(parse_heading(str(name)).name), headings, n=1, cutoff=0.5)
             hint = f"Is it {quoted(headings[close[0]])}? " if close else ""
             raise UnknownColumnError(
                 f"{self._source} has no column {quoted(str(name))}. {hint}Its columns are {listed(list(self))}."
@@ -123,22 +135,46 @@ class Table(Mapping[str, NDArray[Any]]):
             return [name]
         asked, whole = parse_heading(name), fold(name)
         ranks: dict[int, list[str]] = {}
-        for key, (_, heading, _) in self._columns.items():
+        for key in dict.fromkeys([*self._index.get(fold(asked.name), ()), *self._index.get(whole, ())]):
+            _, heading, _, alias = self._columns[key]
             unit_agrees = asked.unit is None or heading.unit is None or fold(asked.unit) == fold(heading.unit)
             ways = [
                 asked.written in (key, heading.written),
                 unit_agrees and asked.name == heading.name,
                 unit_agrees and fold(asked.name) == fold(heading.name),
                 whole in (fold(key), fold(heading.name + (heading.unit or ""))),
+                bool(alias) and whole in (fold(alias), fold(parse_heading(alias).name)),
             ]
             if any(ways):
                 ranks.setdefault(ways.index(True), []).append(key)
         return ranks[min(ranks)] if ranks else []
 
+    @cached_property
+    def _index(self) -> dict[str, list[str]]:
+        """For each folded spelling, the keys that could answer to it."""
+        index: dict[str, list[str]] = {}
+        for key, (_, (name, unit, written), _, alias) in self._columns.items():
+            for spelling in set(map(fold, (key, name, written, name + (unit or ""), alias, parse_heading(alias).name))):
+                index.setdefault(spelling, []).append(key)
+        return index
+
     def _values(self, key: str) -> FloatArray:
         """The column's numbers, with NaN for every other cell."""
-        mark = self._mark(key)
-        return np.array([number(cell, mark) for cell in self._columns[key].cells], dtype=float)
+        mark, cells = self._mark(key), self._columns[key].cells
+        values = np.array([number(cell, mark) for cell in cells], dtype=float)
+        ranges = [row for row, cell in enumerate(cells) if "-" in cell[3:] and could_be_range(cell)]
+        if ranges and not self._has_short_exponents:
+            if len(ranges) == 1:
+                values[ranges] = np.nan
+            else:
+                place, cell = self._place(key, ranges[0]), cells[ranges[0]]
+                logger.warning("%s: %r was read as %g, as Nastran means it.", place, cell, values[ranges[0]])
+        return values
+
+    @cached_property
+    def _has_short_exponents(self) -> bool:
+        cells = (cell for column in self._columns.values() for cell in column.cells)
+        return any(has_short_exponent(cell) and not could_be_range(cell) for cell in cells)
 
     def _numbers_with_gaps(self, name: str) -> FloatArray:
         """As `numbers` for one column, but with NaN where a value is missing. The caller must tell of those."""
@@ -193,11 +229,19 @@ def _cause(cell: str, mark: str) -> str:
         return f"the value is missing ({quoted(cell) if cell else 'empty cell'}). Fill it in, or delete the row."
     if math.isinf(number(cell, mark) or 0):
         return f"{quoted(cell)} is infinite. Correct it, or delete the row."
+    if could_be_range(cell):
+        return f"{quoted(cell)} could be a range, or have an exponent without its letter. Write it as a plain number."
+    if cell.startswith("="):
+        return f"the formula {quoted(cell)} has no saved value. Open the file in a spreadsheet and save it again."
+    if re.fullmatch(r"[(\[].*\d[ ,;]+[-+.\d].*[)\]]", cell):
+        return f"{quoted(cell)} is a list of numbers. Give each of them a column of its own."
+    if re.fullmatch(r"\d+([-/.])\d+\1\d+\b.*|\d+:\d\d\b.*", cell):
+        return f"{quoted(cell)} looks like a date or a time. If a spreadsheet made it one, enter the number again."
     if is_number(cell):
         return f"{quoted(cell)} is not a number with a decimal {_MARK_NAMES[mark]}. Use one decimal mark throughout."
     if re.fullmatch(r"\(\d+\)", cell):
         return f"{quoted(cell)} could be a footnote or a negative number. Write it with a minus sign."
-    if re.fullmatch(r"[-+]?[\d.,]+\s*[^\d\s.,]\D*", cell):
+    if WITH_UNIT.fullmatch(cell):
         return f"{quoted(cell)} is not a plain number. If that is a unit after it, move it to the header."
     return f"{quoted(cell)} is not a number. Correct it, or delete the row."
 
@@ -205,7 +249,7 @@ def _cause(cell: str, mark: str) -> str:
 def _keys(columns: Sequence[Column]) -> list[str]:
     """The names; where two are alike, with their units; where even those are, with their positions."""
     names = Counter(column.heading.name for column in columns)
-    keys = [heading.name if names[heading.name] == 1 else heading.written for _, heading, _ in columns]
+    keys = [heading.name if names[heading.name] == 1 else heading.written for _, heading, *_ in columns]
     while len(counts := Counter(keys)) < len(keys):
         keys = [key if counts[key] == 1 else f"{key} #{c.position}" for key, c in zip(keys, columns, strict=True)]
     return keys

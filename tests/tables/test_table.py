@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from omkrig.tables import TableError
+from omkrig.tables.headings import fold
 from tests.tables.helpers import table_of
 
 
@@ -52,3 +53,11 @@ def test_a_faulty_column_is_never_handed_over_in_silence(table, caplog):
 @pytest.mark.parametrize("name", ["% load", "# of blades"])
 def test_a_first_name_that_starts_like_a_comment_is_found(name):
     assert table_of(f"{name},y\n1,2\n")[name] == 1
+
+
+def test_a_name_is_compared_with_its_own_column_alone(monkeypatch):
+    names = [f"x{k}" for k in range(300)]
+    table, folded = table_of(",".join(names) + "\n" + ",".join(map(str, range(300)))), []
+    monkeypatch.setattr("omkrig.tables.table.fold", lambda name: folded.append(name) or fold(name))
+    assert table.numbers([name.upper() for name in names]).tolist() == [list(range(300))]
+    assert len(folded) < 20 * len(names)

@@ -63,3 +63,10 @@ def test_without_openpyxl_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(ImportError, match=r"omkrig\[excel\]"):
         read_table(path)
+
+
+def test_a_formula_that_was_never_computed_is_not_an_empty_cell():
+    table = read_table(workbook(runs=[*DATA, [5, "=A4*2"]]))
+    assert table["x"][-1] == 5
+    with pytest.raises(TableError, match=r"the formula '=A4\*2' has no saved value"):
+        table.numbers(["y"])

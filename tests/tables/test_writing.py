@@ -1,5 +1,9 @@
 import csv
+import errno
 import io
+import os
+import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,12 +22,15 @@ def test_no_cell_is_a_formula_whichever_delimiter_the_spreadsheet_expects(delimi
     assert not [cell for cell in cells if cell.lstrip(' "').startswith(tuple("=+-@＝"))]
 
 
-def test_text_units_and_gaps_come_back():
+@pytest.mark.parametrize("file", ["out.csv", "out.XLSX"])
+def test_text_units_and_gaps_come_back(file):
     values = np.linspace(-1, 1, len(TEXTS)) / 3
+    values = values if file == "out.csv" else values.round(14)  # a workbook keeps 16 digits
     values[2] = np.nan
     columns = {"=note": TEXTS, "wing.q[0]": values, "T, °C": values, "ok": values > 0}
-    write_table("out.csv", columns, units={"wing.q[0]": "kg/(m*s**2)", "ok": None})
-    table = read_table("out.csv")
+    write_table(file, columns, units={"wing.q[0]": "kg/(m*s**2)", "ok": None})
+    table = read_table(file)
+    assert zipfile.is_zipfile(file) == (file != "out.csv")
     assert dict(table.units) == {"=note": None, "wing.q[0]": "kg/(m*s**2)", "T, °C": None, "ok": None}
     for name, column in columns.items():
         assert_array_equal(table[name], column)
@@ -42,3 +49,23 @@ def test_plain_names_and_numbers_make_a_plain_file():
 def test_what_is_no_table_is_refused(columns, message):
     with pytest.raises(TableError, match=message):
         write_table("out.csv", columns)
+
+
+@pytest.mark.parametrize("file", ["out.csv", "out.xlsx"])
+def test_a_failed_write_names_the_file_and_leaves_it_whole(file, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    write_table(file, {"x": [1]})
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match=f"No space left on device: '{file}'"):
+        write_table(file, {"x": [2]})
+    assert (read_table(file)["x"], os.listdir()) == (1, [file])
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs links and permissions")
+def test_a_replaced_file_keeps_its_links_and_permissions():
+    Path("real.csv").touch(0o640)
+    Path("link.csv").symlink_to("real.csv")
+    write_table("link.csv", {"x": [1]})
+    assert (Path("real.csv").read_text(), Path("real.csv").stat().st_mode & 0o777) == ("x\n1\n", 0o640)
