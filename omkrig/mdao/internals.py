@@ -1,9 +1,11 @@
 """Every use of OpenMDAO's private interface, so that a change upstream is mended in one place."""
 
 import os
+import re
 import sys
+import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -12,6 +14,7 @@ import numpy as np
 import openmdao.api as om
 from openmdao.core.constants import _SetupStatus
 from openmdao.core.driver import Driver, RecordingDebugging
+from openmdao.recorders.recording_manager import RecordingManager
 from openmdao.utils import reports_system
 from openmdao.utils.mpi import MPI
 
@@ -21,6 +24,12 @@ from omkrig._types import FloatArray
 Metadata = dict[str, dict[str, Any]]
 
 _LAUNCHERS = ("PMI_SIZE", "PMIX_RANK", "OMPI_COMM_WORLD_SIZE")  # set by mpiexec and srun
+
+# What OpenMDAO's DirectSolver, and scipy under any other solver, say of a matrix or a step that is of no use.
+_BREAKDOWN = re.compile(
+    "Singular entry found|is not full rank|Identical rows or columns|NaN entries found|is exactly singular"
+    "|must not contain infs or NaNs|RHS must contain only finite"
+)
 
 
 class DriverBase(Driver):
@@ -96,8 +105,35 @@ def declarations(driver: Driver) -> tuple[Metadata, Metadata, Metadata]:
     return driver._designvars, driver._objs, driver._cons
 
 
-def has_recorders(driver: Driver) -> bool:
-    return driver._rec_mgr.has_recorders()
+def recorders(driver: Driver) -> list[Any]:
+    return list(driver._rec_mgr)
+
+
+@contextmanager
+def only_recorders(driver: Driver, positions: Sequence[int]) -> Iterator[None]:
+    """Within the block, the driver has only these of its `recorders`."""
+    every = driver._rec_mgr._recorders
+    driver._rec_mgr._recorders = [every[each] for each in positions]
+    try:
+        yield
+    finally:
+        driver._rec_mgr._recorders = every
+
+
+@contextmanager
+def without_recorders() -> Iterator[None]:
+    """This thread attaches no recorder within the block: a setup there would open the file that the driver's has."""
+    append, thread = RecordingManager.append, threading.get_ident()
+
+    def append_elsewhere(manager: RecordingManager, recorder: Any) -> None:
+        if threading.get_ident() != thread:
+            append(manager, recorder)
+
+    RecordingManager.append = append_elsewhere
+    try:
+        yield
+    finally:
+        RecordingManager.append = append
 
 
 def has_derivatives(problem: om.Problem) -> bool:
@@ -122,7 +158,7 @@ def recorded_case(driver: Driver) -> Iterator[Callable[[str], None]]:
 
 
 def solve(model: om.Group) -> None:
-    """Run the model.
+    """Run the model. A solver's step that is singular or not finite is an AnalysisError.
 
     Block Gauss-Seidel swallows a child's AnalysisError and converges on its stale outputs, so an error from a child's
     last pass is raised here. One that the iteration got past is not.
@@ -144,6 +180,10 @@ def solve(model: om.Group) -> None:
         child._solve_nonlinear = partial(watched, child, child._solve_nonlinear)
     try:
         model.run_solve_nonlinear()
+    except (RuntimeError, ValueError) as error:
+        if isinstance(error, np.linalg.LinAlgError) or _BREAKDOWN.search(str(error)):
+            raise om.AnalysisError(str(error)) from error
+        raise
     finally:
         for child in children:
             del child._solve_nonlinear
@@ -169,13 +209,39 @@ def other_derivatives(problem: om.Problem, of: list[str], wrt: list[str]) -> Flo
     return problem.compute_totals(of, wrt, return_format="array")
 
 
-def save_state(model: om.Group) -> list[FloatArray]:
-    return [vector.asarray(copy=True) for vector in model.get_nonlinear_vectors()]
+def problems_within(problem: om.Problem) -> dict[str, om.Problem]:
+    """The Problem, and every one that a component in it holds, as a SubmodelComp does; by a prefix for their names."""
+    found = [("", problem)]
+    for prefix, outer in found:
+        for system in outer.model.system_iter(recurse=True):
+            for attribute, inner in vars(system).items():
+                if isinstance(inner, om.Problem) and _is_set_up(inner) and all(inner is not each for _, each in found):
+                    if inner._metadata["setup_status"] < _SetupStatus.POST_FINAL_SETUP:
+                        inner.final_setup()
+                    found.append((f"{prefix}{system.pathname}.{attribute}:", inner))
+    return dict(found)
 
 
-def restore_state(model: om.Group, state: list[FloatArray]) -> None:
-    for vector, values in zip(model.get_nonlinear_vectors(), state, strict=True):
-        vector.set_val(values)
+def discrete_values(model: om.Group) -> tuple[Any, Any]:
+    """The discrete inputs and outputs on this process, as mappings that can be written to."""
+    return model._discrete_inputs, model._discrete_outputs
+
+
+def set_options(system: Any) -> dict[str, Any]:
+    """The options that have a value, read without the warnings of deprecated ones."""
+    return {name: meta["val"] for name, meta in system.options._dict.items() if meta["has_been_set"]}
+
+
+def forget_solves(model: om.Group) -> None:
+    """Drop what the solvers keep from one run as a start for the next."""
+    for vectors in model._vectors.values():
+        if vectors.get("linear") is not None:
+            vectors["linear"].set_val(0.0)
+    for system in model.system_iter(include_self=True, recurse=True):
+        if (solver := system.nonlinear_solver) is not None:
+            solver._output_cache, solver._prev_fail, solver._restarted = None, False, False
+        if isinstance(solver, om.BroydenSolver):
+            solver._recompute_jacobian = True
     model._clear_iprint()  # a solver that raised leaves its indentation behind
 
 
@@ -218,11 +284,15 @@ def run_components(model: om.Group, paths: set[str]) -> None:
 
 
 def prepare_for_worker(problem: om.Problem) -> None:
-    """Finish the setup without the reports and the driver's recorders, whose files all workers would share."""
+    """Finish the setup without the reports and recorders, whose files all workers would share."""
     reports_system.clear_reports(problem)
     problem.driver = Driver()
-    if problem._metadata is None or problem._metadata["setup_status"] < _SetupStatus.POST_SETUP:
+    if not _is_set_up(problem):
         problem.setup()
+    systems = list(problem.model.system_iter(include_self=True, recurse=True))
+    for each in (problem, *systems, *(system.nonlinear_solver for system in systems)):
+        if each is not None:
+            each._rec_mgr._recorders = []  # those of a Problem that was made before the worker was forked
     problem.final_setup()
 
 
@@ -230,6 +300,10 @@ def report_by_default(name: str) -> None:
     """Add a registered report to those that every Problem writes."""
     if name not in reports_system._default_reports:
         reports_system._default_reports.append(name)
+
+
+def _is_set_up(problem: om.Problem) -> bool:
+    return problem._metadata is not None and problem._metadata["setup_status"] >= _SetupStatus.POST_SETUP
 
 
 def _owner(variable: str) -> str:

@@ -1,8 +1,8 @@
 import multiprocessing
+import sys
 import threading
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -31,11 +31,31 @@ class OwnPool(ProcessPoolExecutor):
     pass
 
 
+class TwoArguments(Exception):
+    def __init__(self, code, text):
+        super().__init__(f"{code}: {text}")
+
+
+def raising(kind, x):
+    if kind == "exit":
+        sys.exit("no licence")
+    errors = {"plain": KeyError("no licence"), "locked": KeyError("no licence", threading.Lock())}
+    raise errors.get(kind, TwoArguments(3, "no licence"))
+
+
+def set_offset(value):
+    offset.value = value
+
+
+def offset(x):
+    return offset.value
+
+
 def test_one_slow_run_holds_up_no_other():
     others, fun = threading.Event(), Counted()
 
     def slow_first(x):
-        assert x[0] != -2 or others.wait(120)
+        assert x.tolist() != DESIGN[0] or others.wait(120)
         return fun(x)
 
     def release(history):
@@ -106,10 +126,43 @@ def test_a_process_pool_brings_back_failures_and_gradients():
     assert_array_equal(history.gradients[~history.failed, 0], [bowl_gradient(x) for x in history.x[~history.failed]])
 
 
-def test_the_initializer_of_a_process_pool_runs_on_its_workers(tmp_path):
-    with ProcessPoolExecutor(1, multiprocessing.get_context(FORK), Path.touch, (tmp_path / "ready",)) as pool:
-        minimize(bowl, pool, max_evaluations=2)
-    assert (tmp_path / "ready").exists()
+def test_the_model_sees_what_the_initializer_of_a_process_pool_has_set_up():
+    with ProcessPoolExecutor(1, multiprocessing.get_context(FORK), set_offset, (5.0,)) as pool:
+        history = minimize(offset, pool, max_evaluations=2).history
+    assert history.objective.tolist() == [5.0, 5.0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "arrives_as"),
+    [("plain", KeyError), ("two arguments", RuntimeError), ("locked", RuntimeError), ("exit", SystemExit)],
+)
+def test_the_exception_of_a_worker_arrives_with_its_message_and_traceback(kind, arrives_as):
+    with ProcessPoolExecutor(1, multiprocessing.get_context(FORK)) as pool, pytest.raises(arrives_as) as raised:
+        minimize(partial(raising, kind), pool)
+    assert "no licence" in str(raised.value)
+    assert "in raising" in raised.value.__notes__[0]
+
+
+def test_an_exception_ends_a_job_once_and_then_marks_its_points_as_failed():
+    def job():
+        design = [[0, 12], [3, 20], [1, 25], [2.5, 15], [-1, 15]]
+        options = {"initial_design": design, "max_evaluations": 5, "journal": "run.jsonl"}
+        return minimize(lambda x: bowl(x) if x[0] < 2 else 1 / 0, None, **options).history
+
+    with pytest.raises(ZeroDivisionError, match=r"at \[3.0, 20.0\] raised"):
+        job()
+    assert not read_journal("run.jsonl").failed.any()
+    with pytest.warns(UserWarning, match="counts as failed: ZeroDivisionError"):
+        history = job()
+    assert history.failed.tolist() == [False, True, False, True, False]
+
+
+@pytest.mark.filterwarnings("ignore:Run . counts as failed")
+def test_a_model_that_stays_broken_does_not_spend_the_budget_on_resuming():
+    for _ in range(2):
+        with pytest.raises(ZeroDivisionError):
+            minimize(lambda x: 1 / 0, None, journal="run.jsonl")
+    assert len(read_journal("run.jsonl")) == 1
 
 
 def test_a_function_that_a_process_pool_cannot_pickle_is_refused():
@@ -117,25 +170,26 @@ def test_a_function_that_a_process_pool_cannot_pickle_is_refused():
         minimize(lambda x: 0.0, pool)
 
 
-@pytest.mark.parametrize(("kind", "starts"), [(ProcessPoolExecutor, 1), (OwnPool, 2)])
-def test_a_lost_process_loses_only_its_own_run(kind, starts, tmp_path):
+@pytest.mark.parametrize("kind", [ProcessPoolExecutor, OwnPool])
+def test_a_lost_process_loses_only_its_own_run(kind, tmp_path):
     with kind(2, multiprocessing.get_context(FORK)) as pool:
         result = minimize(partial(deadly_bowl, tmp_path), pool, initial_design=DESIGN, max_evaluations=4)
+        assert pool.submit(abs, -1).result() == 1
     (lost,) = np.flatnonzero(result.history.failed)
     assert (result.nfev, result.history.x[lost, 0]) == (4, 3)
     assert "worker was lost" in result.history.messages[lost]
-    assert (tmp_path / "calls").read_text().split().count("-2.0") <= starts
+    assert (tmp_path / "calls").read_text().split().count("-2.0") == 1
 
 
-def test_a_dask_cluster_runs_the_model_and_survives_the_loss_of_a_worker(tmp_path):
+def test_a_dask_cluster_runs_the_model_and_blames_a_crash_on_its_own_run_alone(tmp_path):
     dask, distributed = pytest.importorskip("dask"), pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        distributed.LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster,
         distributed.Client(cluster) as client,
     ):
-        client.wait_for_workers(2)
+        client.wait_for_workers(1)
         executor = client.get_executor(pure=False)
         history = minimize(partial(deadly_bowl, tmp_path), executor, initial_design=DESIGN, max_evaluations=4).history
     assert len(history) == 4

@@ -1,5 +1,7 @@
 """Small Problems for the driver's tests, importable by worker processes."""
 
+from pathlib import Path
+
 import numpy as np
 import openmdao.api as om
 from openmdao.test_suite.components.sellar import SellarDis1withDerivatives, SellarDis2withDerivatives
@@ -76,4 +78,40 @@ def sellar(second=SellarDis2withDerivatives):
     model.add_objective("f")
     model.add_constraint("y1", lower=3.16)
     model.add_constraint("y2", upper=24.0)
+    return problem
+
+
+class FileSolver(om.ExternalCodeComp):
+    """f = (x - the number in mesh.dat)², by a script, through files of fixed names. Above x = 4 it hangs."""
+
+    def initialize(self):
+        self.options.declare("output", default="out/f.dat")
+
+    def setup(self):
+        self.add_input("x")
+        self.add_output("f")
+        self.declare_partials("f", "x", method="fd")
+        self.options["command"] = ["sh", "solve.sh", self.options["output"]]
+        self.options["external_input_files"] = ["in.dat", "mesh.dat"]
+        self.options["external_output_files"] = [self.options["output"]]
+
+    def compute(self, inputs, outputs):
+        Path("in.dat").write_text(f"{inputs['x'].item()!r}\n")
+        super().compute(inputs, outputs)
+        outputs["f"] = float(Path(self.options["output"]).read_text())
+
+
+def write_solver():
+    Path("mesh.dat").write_text("0.3\n")
+    Path("solve.sh").write_text(
+        "touch $$.pid; awk '$1 > 4 {exit 1}' in.dat || exec sleep 300\n"
+        "sleep 0.05; paste in.dat mesh.dat | awk '{printf \"%.17g\", ($1 - $2)^2}' > $1\n"
+    )
+
+
+def file_based(comm=None, **options):
+    problem = om.Problem(comm=comm, reports=False)
+    problem.model.add_subsystem("solver", FileSolver(**options), promotes=["*"])
+    problem.model.add_design_var("x", lower=-2, upper=5)
+    problem.model.add_objective("f")
     return problem

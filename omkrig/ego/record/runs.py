@@ -1,10 +1,13 @@
 """One run of the model: what was asked for, and what came of it."""
 
+import pickle
 import time
+import traceback
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from openmdao.core.analysis_error import AnalysisError
@@ -46,12 +49,20 @@ class Outcome:
     gradients: FloatArray | None = None  # (1 + m, d); NaN where missing
     message: str = ""  # why the run, or only its adjoint, failed
     seconds: float = 0.0
-    error: Exception | None = None  # a fault met after the values were known, to raise once they are safe
+    error: BaseException | None = None  # what the run raised, or its adjoint once the values were known
     directory: str | None = None  # the folder of its own that the run worked in
+    made: bool = True  # False if `error` came from elsewhere than the model, and says nothing about the point
 
     @classmethod
     def failure(cls, message: str) -> Self:
         return cls(np.nan, message=message)
+
+    @classmethod
+    def unmade(cls, error: BaseException) -> Self:
+        return cls(np.nan, message=describe(error), error=error, made=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"error": None if self.error is None else Portable(self.error)}
 
     @classmethod
     def of(cls, formulation: Formulation, objective: float, constraints: Sequence[FloatArray]) -> Self:
@@ -113,6 +124,31 @@ def differentiate(outcome: Outcome, totals: Callable[[], FloatArray]) -> Outcome
         is_fault = not isinstance(error, _ADJOINT_FAILURES) or isinstance(error, NotImplementedError)
         outcome = replace(outcome, message=f"No gradients: {describe(error)}", error=error if is_fault else None)
     return replace(outcome, seconds=outcome.seconds + time.perf_counter() - start)
+
+
+@dataclass(frozen=True)
+class Portable:
+    """Unpickles as `error` with its traceback in a note; if its class cannot make the journey, as a RuntimeError."""
+
+    error: BaseException
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        error, pickled = self.error, b""
+        with suppress(Exception):
+            pickled = pickle.dumps(error)
+        notes = list(getattr(error, "__notes__", ()))
+        if error.__traceback__ is not None:
+            notes.append("On the worker:\n" + "".join(traceback.format_exception(error)).rstrip())
+        return _revived, (pickled, describe(error), notes)
+
+
+def _revived(pickled: bytes, description: str, notes: list[str]) -> BaseException:
+    error: BaseException = RuntimeError(description)
+    with suppress(Exception):
+        if describe(original := pickle.loads(pickled)) == description:
+            error = original
+    vars(error)["__notes__"] = notes
+    return error
 
 
 def describe(error: BaseException) -> str:

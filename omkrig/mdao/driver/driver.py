@@ -122,11 +122,11 @@ class EGODriver(internals.DriverBase):
             options = replace(options, replication=Replication())
         model = ProblemModel(internals.problem_of(self), random, options, gradients=self.options["use_gradients"])
         options = options.budgeted(len(model.formulation.bounds))
-        execution = Execution(model, options)
-        formulation, first = self._formulate(model, options, execution)
-        found = execution.lead(partial(self._optimize, model, formulation, options, first, execution))
-        self._history = found.history
-        self._close_at(found, model, formulation.linear)
+        with Execution(model, options) as execution:
+            formulation, first = self._formulate(model, options, execution)
+            found = execution.lead(partial(self._optimize, model, formulation, options, first, execution))
+            self._history = found.history
+            self._close_at(found, model, formulation.linear)
         self._found = found
         self._report(found)
         return not found.success

@@ -1,11 +1,7 @@
-"""A Problem as the model to run: here, or on a worker that builds its own."""
+"""A Problem as the model to run."""
 
-import os
-import threading
-import uuid
-import weakref
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import openmdao.api as om
@@ -13,15 +9,15 @@ import openmdao.api as om
 from omkrig._types import FloatArray
 from omkrig.ego.options import Options
 from omkrig.ego.problem.formulation import Formulation, split
-from omkrig.ego.record.journal_format import difference
 from omkrig.ego.record.runs import Outcome, Proposal, Run, attempt, differentiate
+from omkrig.ego.runners.in_place import InPlace
+from omkrig.ego.runners.mpi import together
+from omkrig.ego.runners.runner import inside
 from omkrig.mdao import internals
+from omkrig.mdao.driver.files import directories_for
 from omkrig.mdao.driver.random_inputs import RandomInputs
-from omkrig.mdao.driver.variables import Layout, digest, fixed_inputs, independent_sources
-
-_WORKER = threading.local()  # a Problem is mutable state, so each thread has its own
-_BUILDING = threading.Lock()
-_OWNERS: "weakref.WeakKeyDictionary[om.Problem, tuple[int, int]]" = weakref.WeakKeyDictionary()  # process and thread
+from omkrig.mdao.driver.state import State, checksum
+from omkrig.mdao.driver.variables import Layout, digest, discrete_inputs, fixed_inputs, independent_sources
 
 
 class ProblemModel:
@@ -31,29 +27,32 @@ class ProblemModel:
     initial guess, and a run gives the same result after a resume, on any worker, and as the closing run.
     """
 
-    def __init__(self, problem: om.Problem, random: RandomInputs, options: Options | None, *, gradients: bool) -> None:
-        self.problem, self.layout, self._gradients = problem, Layout.of(problem), gradients
+    def __init__(self, problem: om.Problem, random: RandomInputs, options: Options, *, gradients: bool) -> None:
+        self.problem, self.layout, self.gradients = problem, Layout.of(problem), gradients
         self.formulation, self.random = self.layout.formulation, random
         self.draws = random.bound_to(problem, self.layout)
         if gradients:
             self.layout.check_totals(self.layout.responses)
-        self._start = internals.save_state(problem.model)
-        _OWNERS[problem] = os.getpid(), threading.get_ident()
+        self._start, self._timeout = State(problem), options.run_timeout
+        self.directories = directories_for(problem, options.run_directory)
+        self._partners = problem.model.comm.Dup() if problem.model.comm.size > 1 else None
 
     def __call__(self, proposal: Proposal) -> Outcome:
-        return self.run(proposal.x, proposal.stream(self.random.seed), gradients=self._gradients)
+        return self._run(proposal.x, proposal.stream(self.random.seed), gradients=self.gradients)
 
     def run(self, x: FloatArray, rng: np.random.Generator | None, *, gradients: bool) -> Outcome:
-        driver = self.problem.driver
-        self.move_to(x, rng)
-        with internals.recorded_case(driver) as conclude:
-            outcome = attempt(self._solve)
-            conclude(outcome.message)
-        self.count(outcome.seconds)
-        if gradients:  # after the case and before its number moves on, or recorded derivatives go astray
-            outcome = differentiate(outcome, lambda: internals.total_derivatives(driver))
-        driver.iter_count += 1
-        return outcome
+        """A run that no runner makes: the closing one, or with `rng` one at the start."""
+        leads = self.problem.model.comm.rank == 0
+        directory = self.directories.make("final" if rng is None else "start") if leads else None
+        if self._partners is not None:
+            directory = self._partners.bcast(directory)
+        with inside(directory):
+            outcome = InPlace(self, self._timeout).once(partial(self._run, x, rng, gradients=gradients))
+        return replace(outcome, directory=directory)
+
+    def close(self) -> None:
+        if self._partners is not None:
+            self._partners.Free()
 
     def count(self, seconds: float) -> None:
         result = self.problem.driver.result
@@ -61,7 +60,7 @@ class ProblemModel:
         result.model_time += seconds
 
     def reset(self) -> None:
-        internals.restore_state(self.problem.model, self._start)
+        self._start.restore()
 
     def move_to(self, x: FloatArray, rng: np.random.Generator | None = None) -> None:
         """Without `rng`, the random inputs keep the values that the user gave them."""
@@ -71,25 +70,24 @@ class ProblemModel:
             for draw in self.draws:
                 self.problem.set_val(draw.name, draw(rng))
 
-    def fixed_inputs(self) -> dict[str, FloatArray]:
-        """The values of the independent variables that neither the optimizer nor chance sets."""
-        sources, drawn = independent_sources(self.problem.model), {each.source for each in self.draws}
-        inputs = fixed_inputs(self.problem, self.layout)
-        return {name: values for name, values in inputs.items() if sources[name] not in drawn}
-
     def parameters(self) -> dict[str, list[float]]:
         """Digests of all that the user has set, by which a journal tells that it is of another problem."""
-        inputs = self.fixed_inputs() | {each.name: each.fingerprint() for each in self.draws}
-        return {name: digest(each) for name, each in inputs.items()}
+        sources, drawn = independent_sources(self.problem.model), {each.source for each in self.draws}
+        fixed = fixed_inputs(self.problem, self.layout)
+        inputs = {name: values for name, values in fixed.items() if sources[name] not in drawn}
+        inputs |= {each.name: each.fingerprint() for each in self.draws}
+        discrete = {name: [checksum(value)] for name, value in discrete_inputs(self.problem, self.layout).items()}
+        return {name: digest(each) for name, each in inputs.items()} | discrete
 
     def record(self, run: Run, formulation: Formulation) -> None:
         """Record a run that was made elsewhere. What it did not report is NaN, rather than stale."""
         problem, layout, x, outcome = self.problem, self.layout, run.proposal.x, run.outcome
-        if internals.has_recorders(problem.driver):
+        if internals.recorders(problem.driver):
             self.move_to(x, run.proposal.stream(self.random.seed))
             sources = {*independent_sources(problem.model).values()}
             kept = {source: np.array(problem.get_val(source)) for source in sources}
-            internals.restore_state(problem.model, [np.full_like(vector, np.nan) for vector in self._start])
+            for vector in problem.model.get_nonlinear_vectors():
+                vector.set_val(np.nan)
             for source, values in kept.items():
                 problem.set_val(source, values)
             results = np.array([outcome.objective]), *outcome.constraints
@@ -104,44 +102,29 @@ class ProblemModel:
             self.reset()
         problem.driver.iter_count += 1
 
+    def _run(self, x: FloatArray, rng: np.random.Generator | None, *, gradients: bool) -> Outcome:
+        driver, outcome = self.problem.driver, None
+        self.move_to(x, rng)
+        try:
+            with internals.recorded_case(driver) as conclude:
+                outcome = attempt(self._solve)
+                conclude(outcome.message)
+            # After the case and before its number moves on, or recorded derivatives go astray.
+            return differentiate(outcome, self._totals) if gradients else outcome
+        finally:
+            self.count(outcome.seconds if outcome else 0.0)
+            driver.iter_count += 1
+
+    def _totals(self) -> FloatArray:
+        with together(self._partners):
+            return internals.total_derivatives(self.problem.driver)
+
     def _set_design(self, x: FloatArray) -> None:
         for variable, values in zip(self.layout.design, split(x, self.formulation.variables), strict=True):
             variable.write(self.problem, values)
 
     def _solve(self) -> Outcome:
-        internals.solve(self.problem.model)
+        with together(self._partners):
+            internals.solve(self.problem.model)
         objective, *constraints = (each.read(self.problem) for each in self.layout.responses)
         return Outcome.of(self.formulation, objective[0], constraints)
-
-
-@dataclass(frozen=True)
-class FactoryModel:
-    """Evaluates on a worker, which builds its Problem once and gives it the fixed inputs of the driver's own."""
-
-    factory: Callable[[], om.Problem]
-    formulation: Formulation
-    inputs: Mapping[str, FloatArray]
-    random: RandomInputs
-    gradients: bool
-    token: str = field(default_factory=lambda: uuid.uuid4().hex)  # tells this optimization's Problem from an older one
-
-    def __call__(self, proposal: Proposal) -> Outcome:
-        if getattr(_WORKER, "token", None) != self.token:
-            with _BUILDING:
-                _WORKER.model, _WORKER.token = self._build(), self.token
-        return _WORKER.model(proposal)
-
-    def _build(self) -> ProblemModel:
-        problem = self.factory()
-        if not isinstance(problem, om.Problem):
-            raise TypeError(f"problem_factory must return an om.Problem, not {type(problem).__name__}.")
-        process, thread = _OWNERS.get(problem, (None, None))
-        if process == os.getpid() and thread != threading.get_ident():
-            raise ValueError("problem_factory must build a new Problem at each call: threads cannot share one.")
-        internals.prepare_for_worker(problem)
-        if cause := difference(self.formulation, Layout.of(problem).formulation):
-            raise ValueError(f"problem_factory builds another problem than the driver's ({cause}).")
-        for name, source in independent_sources(problem.model).items():
-            if name in self.inputs:
-                problem.set_val(source, self.inputs[name])
-        return ProblemModel(problem, self.random, None, gradients=self.gradients)

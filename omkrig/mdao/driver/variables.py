@@ -67,7 +67,7 @@ class Layout:
 
     @classmethod
     def of(cls, problem: om.Problem) -> Self:
-        names = _promoted_names(problem.model)
+        names = promoted_names(problem.model)
 
         def variables(declared: internals.Metadata) -> tuple[Variable, ...]:
             return tuple(Variable.of(problem.model, key, meta, names) for key, meta in declared.items())
@@ -113,12 +113,14 @@ class Layout:
         return Formulation(design, self.objective.quantity, constraints, maximize=self.maximize)
 
 
-def independent_sources(model: om.Group) -> dict[str, str]:
-    """The continuous outputs that only the user sets, by promoted name."""
+def independent_sources(model: om.Group, *, discrete: bool = False) -> dict[str, str]:
+    """The continuous outputs, or else the discrete ones, that only the user sets, by promoted name."""
     inputs = model.get_io_metadata("input", ["units"], get_remote=True).values()
-    sources = {meta["prom_name"]: model.get_source(meta["prom_name"]) for meta in inputs if not meta["discrete"]}
+    sources = {
+        meta["prom_name"]: model.get_source(meta["prom_name"]) for meta in inputs if meta["discrete"] == discrete
+    }
     outputs = model.get_io_metadata("output", ["tags"], tags="openmdao:indep_var", get_remote=True)
-    named = {meta["prom_name"]: source for source, meta in outputs.items() if not meta["discrete"]}
+    named = {meta["prom_name"]: source for source, meta in outputs.items() if meta["discrete"] == discrete}
     automatic = {name: source for name, source in sources.items() if source.startswith("_auto_ivc.")}
     return automatic | {name: source for name, source in named.items() if not source.startswith("_auto_ivc.")}
 
@@ -134,6 +136,12 @@ def fixed_inputs(problem: om.Problem, layout: Layout) -> dict[str, FloatArray]:
     return inputs
 
 
+def discrete_inputs(problem: om.Problem, layout: Layout) -> dict[str, Any]:
+    """The values of the discrete independent variables, but for design variables."""
+    sources, design = independent_sources(problem.model, discrete=True), {each.source for each in layout.design}
+    return {name: problem.get_val(source, get_remote=True) for name, source in sources.items() if source not in design}
+
+
 def digest(values: FloatArray) -> list[float]:
     """A few numbers that move when `values` do: the values themselves, or weighted sums of many."""
     flat = np.nan_to_num(values.ravel(), posinf=1e30, neginf=-1e30)
@@ -141,8 +149,9 @@ def digest(values: FloatArray) -> list[float]:
     return flat.tolist() if flat.size <= 4 else [float(weights @ np.abs(flat)), float(weights @ flat)]
 
 
-def _promoted_names(model: om.Group) -> dict[str, str]:
+def promoted_names(model: om.Group) -> dict[str, str]:
     """The name of each source that holds in another model too, where automatic sources are numbered differently."""
     outputs = model.get_io_metadata("output", ["units"], get_remote=True)
     names = {source: meta["prom_name"] for source, meta in outputs.items()}
-    return names | {source: name for name, source in independent_sources(model).items()}
+    independent = independent_sources(model) | independent_sources(model, discrete=True)
+    return names | {source: name for name, source in independent.items()}

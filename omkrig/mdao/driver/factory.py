@@ -1,0 +1,58 @@
+"""The driver's model, built anew on a worker."""
+
+import os
+import threading
+import weakref
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Self
+
+import openmdao.api as om
+
+from omkrig.ego.options import Options
+from omkrig.ego.problem.formulation import Formulation
+from omkrig.ego.record.journal_format import difference
+from omkrig.mdao import internals
+from omkrig.mdao.driver import files
+from omkrig.mdao.driver.model import ProblemModel
+from omkrig.mdao.driver.random_inputs import RandomInputs
+from omkrig.mdao.driver.state import Handover
+from omkrig.mdao.driver.variables import Layout
+
+_BUILDING = threading.Lock()
+_OWNERS: "weakref.WeakKeyDictionary[om.Problem, tuple[int, int]]" = weakref.WeakKeyDictionary()  # process and thread
+
+
+@dataclass
+class Factory:
+    """Builds a Problem with the user's function, checks that it is the driver's, and gives it the driver's state."""
+
+    function: Callable[[], om.Problem]
+    formulation: Formulation
+    handover: Handover
+    random: RandomInputs
+    gradients: bool
+    own_folders: bool
+    shared: set[str] = field(default_factory=set)  # what the driver's Problem writes: if a worker's does, all would
+
+    @classmethod
+    def of(cls, model: ProblemModel, function: Callable[[], om.Problem], options: Options) -> Self:
+        _OWNERS[model.problem] = os.getpid(), threading.get_ident()
+        handover, own_folders = Handover.of(model.problem), options.run_directory is not None
+        return cls(function, model.formulation, handover, model.random, model.gradients, own_folders)
+
+    def __call__(self) -> ProblemModel:
+        with _BUILDING, internals.without_recorders():
+            problem = self.function()
+            if not isinstance(problem, om.Problem):
+                raise TypeError(f"problem_factory must return an om.Problem, not {type(problem).__name__}.")
+            process, thread = _OWNERS.get(problem, (None, None))
+            if process == os.getpid() and thread != threading.get_ident():
+                raise ValueError("problem_factory must build a new Problem at each call: threads cannot share one.")
+            _OWNERS[problem] = os.getpid(), threading.get_ident()
+            internals.prepare_for_worker(problem)
+        if cause := difference(self.formulation, Layout.of(problem).formulation):
+            raise ValueError(f"problem_factory builds another problem than the driver's ({cause}).")
+        files.refuse_shared(self.shared & files.written(problem, own_folders=self.own_folders))
+        self.handover.apply(problem)
+        return ProblemModel(problem, self.random, Options(), gradients=self.gradients)
