@@ -26,6 +26,7 @@ _COLUMNS = """\
 A column is named with or without its unit, in any letter case. Quote a name that has
 spaces. A quoted pattern such as "x*" stands for all columns that match it.
 """
+_RESULT = "the CSV file or .xlsx workbook to write (default: standard output)"
 _FIT = f"""{_COLUMNS}
 example:
   omkrig fit polar.csv --inputs alpha mach --outputs cl cd -o polar.npz
@@ -38,8 +39,9 @@ example:
   omkrig predict polar.npz points.csv -o predicted.csv
 """
 _SUGGEST = f"""\
-Add the suggested rows to TABLE, run them, fill in their results, and ask again.
-A row whose result is empty is still running, and new points keep away from it.
+Paste the suggested rows under TABLE, run them, fill in their results, and ask again.
+TABLE may be only a header at first, if --bounds gives every input.
+A row whose result is empty is pending, and new points keep away from it.
 A row whose result is "failed", "nan" or a spreadsheet's error value has failed.
 
 {_COLUMNS}
@@ -105,14 +107,21 @@ def _columns(parser: Any, flag: str, text: str, **settings: Any) -> None:
 
 
 def _declare_table(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("table", metavar="TABLE", help="a CSV, TSV, whitespace or xlsx file with a row of names")
-    add = parser.add_argument_group("reading the table (needed only when a message asks)").add_argument
+    parser.add_argument("table", metavar="TABLE", help="a CSV, text or xlsx file with a row of names, or a case file")
+    group = parser.add_argument_group("reading the table (needed only when a message asks)")
+    add = group.add_argument
     add("--delimiter", metavar="CHAR", help="between the columns; 'tab' or 'space' for those")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, '.' or ','")
     add("--encoding", metavar="NAME", help="such as cp1251")
     add("--sheet", metavar="TITLE", help="of a workbook")
     add("--header-line", type=_whole(1), metavar="N", help="the line with the column names, counted from 1")
     add("--max-bytes", type=_whole(1), metavar="N", help="the largest file to read")
+    _declare_repeats(group)
+
+
+def _declare_repeats(parser: Any) -> None:
+    text = "in a case file, do not take an output that repeats the case before for a failure"
+    parser.add_argument("--keep-repeats", action="store_true", help=text)
 
 
 def _declare_memory(parser: Any) -> None:
@@ -120,8 +129,8 @@ def _declare_memory(parser: Any) -> None:
 
 
 def _declare_fit(parser: argparse.ArgumentParser) -> None:
-    _columns(parser, "--inputs", "what was varied", required=True)
-    _columns(parser, "--outputs", "what to predict", required=True)
+    _columns(parser, "--inputs", "what was varied (default, for a case file: the design variables)")
+    _columns(parser, "--outputs", "what to predict (default, for a case file: the responses)")
     parser.add_argument("-o", dest="file", metavar="MODEL", required=True, help="the model file to write")
     model = parser.add_argument_group("the model")
     _columns(model, "--gradients", "derivatives: of the first output for each input in turn, then of the next")
@@ -141,7 +150,7 @@ def _declare_fit(parser: argparse.ArgumentParser) -> None:
 
 def _declare_predict(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="a file written by 'omkrig fit' or by a surrogate's save()")
-    parser.add_argument("-o", dest="file", metavar="CSV", help="the file to write (default: standard output)")
+    parser.add_argument("-o", dest="file", metavar="FILE", help=_RESULT)
     _declare_memory(parser)
     _declare_table(parser)
 
@@ -168,14 +177,20 @@ def _declare_suggest(parser: argparse.ArgumentParser) -> None:
     )
     add("-n", "--count", type=_whole(1), default=1, metavar="N", help="how many points to suggest (default: 1)")
     add("--seed", type=_whole(0), default=0, metavar="N", help="of the random choices (default: 0)")
-    add("-o", dest="file", metavar="CSV", help="the file to write (default: standard output)")
+    add("-o", dest="file", metavar="FILE", help=_RESULT)
+    add(
+        "--paste",
+        action=argparse.BooleanOptionalAction,
+        help="write whole rows in TABLE's own layout, and not the inputs alone (default: to a terminal or an .xlsx)",
+    )
     _declare_table(parser)
 
 
 def _declare_report(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("source", metavar="FILE", help="a model file, or a journal whose job may still be running")
+    parser.add_argument("source", metavar="FILE", help="a model file, a case file, or a journal, even a running job's")
     parser.add_argument("-o", dest="file", metavar="HTML", help="the page to write (default: FILE's name with .html)")
     parser.add_argument("--title", help="the heading of the page")
+    _declare_repeats(parser)
     _declare_memory(parser)
 
 
@@ -200,7 +215,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             import_module(f"omkrig.studies.commands.{arguments.command}").run(arguments)
             sys.stdout.flush()
     except BrokenPipeError:  # as after `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_output()
         return 1
     except KeyboardInterrupt:
         print(f"{prefix}: interrupted", file=sys.stderr)
@@ -209,12 +224,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         if arguments.traceback:
             raise
         print(f"{prefix}: error: {_explain(error)}", file=sys.stderr)
+        if isinstance(error, OSError) and error.filename == "standard output":
+            _drop_output()
         return 1
     finally:
         logger.removeHandler(noted)
     for message in dict.fromkeys([*noted.messages, *(str(each.message) for each in caught)]):
         print(f"{prefix}: warning: {one_line(message)}", file=sys.stderr)
     return 0
+
+
+def _drop_output() -> None:
+    """Or Python would try once more to write it, and complain as it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _explain(error: Exception) -> str:

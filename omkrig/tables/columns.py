@@ -9,13 +9,11 @@ from typing import NamedTuple
 
 from omkrig.tables.cells import unescape
 from omkrig.tables.errors import TableError, quoted
-from omkrig.tables.headings import Heading, bracketed, names_runs, parse_heading
+from omkrig.tables.headings import PARAMETER, Heading, bracketed, names_runs, parse_heading
 from omkrig.tables.layout import Layout
 from omkrig.tables.rows import Row
 
 logger = logging.getLogger(__name__)
-
-_PARAMETER = re.compile(r"\b(P\d+) - (.+?)\s*(?=\bP\d+ - |$)")  # as Ansys Workbench explains its column names
 
 
 class Column(NamedTuple):
@@ -86,13 +84,13 @@ def _misfit(layout: Layout, rows: list[Row], row: Row, source: str) -> str:
 
 def split_columns(layout: Layout, rows: list[Row]) -> list[Column]:
     """The columns that have a name or a value."""
-    explained = dict(pair for row in layout.above for pair in _PARAMETER.findall(" ".join(row.cells)))
+    explained = dict(pair for row in layout.above for pair in PARAMETER.findall(" ".join(row.cells)))
     columns = []
     for index, written in enumerate(layout.header.cells):
         cells, alias = [row.cell(index) for row in rows], layout.aliases.cell(index) if layout.aliases else ""
         if written in explained:
             written, alias = explained[written], written
-        elif parameter := _PARAMETER.fullmatch(written):
+        elif parameter := PARAMETER.fullmatch(written):
             alias = parse_heading(parameter[2]).name
         if written or any(cells):
             heading = parse_heading(unescape(written) or f"column {index + 1}")

@@ -14,6 +14,7 @@ from omkrig.tables.rows import Row, cell_row, with_numbered_labels
 WHITESPACE = " "
 _ALIGNED = "  "  # columns two or more spaces apart, whose text may hold single spaces
 _DELIMITERS = ("\t", ";", ",", "|", WHITESPACE, _ALIGNED)  # the earlier wins a tie
+_ENOUGH = 6  # numbers under names, to show the delimiter whatever names are expected
 
 _BRACKETS = re.compile(BRACKETS)
 _WORD = re.compile(rf'"([^"]*)"(?!\S)|([^\W\d][^\s(\[]*(?: (?:{BRACKETS}))(?!\S)|(?:{BRACKETS}|[^ \t])+)')
@@ -38,9 +39,12 @@ def split_lines(
 
 
 def _merit(lines: Sequence[str], delimiter: str, header_line: int | None, expected: Sequence[str]) -> tuple[int, ...]:
-    """The right delimiter puts the most numbers under names, and leaves the least text."""
+    """The right delimiter puts the most numbers under names, and leaves the least text.
+
+    While there are hardly any numbers, it is the one that finds the expected names.
+    """
     rows: list[Row] = []
-    wanted = SAMPLE_ROWS
+    wanted, sure = SAMPLE_ROWS, (2 * len(expected), 0)
     try:
         for row in _rows(lines, delimiter, ""):
             rows.append(row)
@@ -48,17 +52,19 @@ def _merit(lines: Sequence[str], delimiter: str, header_line: int | None, expect
             if not wanted:
                 break
     except TableError:  # an open quote before rows of numbers, which is met again if this delimiter wins
-        return max(1, sum(len(row.numeric) for row in rows)), 0, 0, 0
+        return *sure, max(1, sum(len(row.numeric) for row in rows)), 0, 0, 0
     rows = with_numbered_labels(rows)
     layout = find_layout(rows, header_line)
-    numbers = sum(len(row.numeric) for row in rows if not row.comment)
+    numbers, is_split = sum(len(row.numeric) for row in rows if not row.comment), any(row.extent > 1 for row in rows)
+    found = ((names_among(row, expected), row.line) for row in rows if expected and not row.numeric)
+    names = max((each for each in found if each[0]), default=(0, 0))  # a title above may hold them too
     if layout is None or (len(layout.header.cells) == 1 and "," in _BRACKETS.sub("", layout.header.cells[0])):
-        names = max((names_among(row, expected) for row in rows), default=0) if expected else 0
         numbers += sum(bool(WITH_UNIT.fullmatch(cell)) for row in rows for cell in row.cells)
-        return 0, 0, names, numbers, any(row.extent > 1 for row in rows)
+        return *names, 0, 0, numbers, is_split
     fitting = [row for row in layout.below if not row.comment and row.fits(layout.header)]
     text = sum(sum(map(bool, row.cells)) - len(row.numeric) for row in fitting if row.numeric)
-    return sum(len(row.numeric) for row in fitting), -text, len(expected), numbers, True
+    named = sum(len(row.numeric) for row in fitting)
+    return *(sure if named >= _ENOUGH else names), named, -text, numbers, True
 
 
 def _rows(lines: Sequence[str], delimiter: str, source: str) -> Iterator[Row]:

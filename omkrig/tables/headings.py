@@ -5,6 +5,7 @@ import unicodedata
 from typing import NamedTuple
 
 BRACKETS = r'\((?:[^()"]|\([^()"]*\))*\)|\[[^\[\]"]*\]'
+PARAMETER = re.compile(r"\b(P\d+) - (.+?)\s*(?=\bP\d+ - |$)")  # as Ansys Workbench explains its column names
 
 _SUFFIX = re.compile(rf"(?:{BRACKETS}|（[^（）]*）|［[^［］]*］)$")
 _INDEX = re.compile(r"[\d\s,:]*")

@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 from omkrig.tables.cells import WITH_UNIT, is_missing, is_status
 from omkrig.tables.errors import TableError
-from omkrig.tables.headings import bracketed, fold, is_known_unit, is_usual_name, parse_heading
+from omkrig.tables.headings import PARAMETER, bracketed, fold, is_known_unit, is_usual_name, parse_heading
 from omkrig.tables.rows import Row
 from omkrig.tables.summaries import is_statistic
 
 logger = logging.getLogger(__name__)
 
 SAMPLE_ROWS = 200  # rows that decide the layout
+_PREAMBLE = 1000  # rows that a header alone may have above it
 
 _DASH = re.compile(r"[-–—]?")
 _NO_LABEL = re.compile(r"[-–—]?|\W*units?\W*", re.IGNORECASE)
@@ -55,9 +56,11 @@ def find_layout(rows: Sequence[Row], header_line: int | None) -> Layout | None:
 def header_alone(rows: Sequence[Row], header_line: int | None, expected: Sequence[str]) -> Layout | None:
     """The layout of a table that has no numbers yet. Its header is the row with most of the `expected` names."""
     rows = [row for row in rows if not row.is_blank() and row.line >= (header_line or 0)]
-    if not rows:
+    if not rows or len(rows) > _PREAMBLE:
         return None
-    header = rows[0] if header_line else max(rows, key=lambda row: (names_among(row, expected), len(set(row.cells))))
+    header = (
+        rows[0] if header_line else max(rows, key=lambda row: (names_among(row, expected), not row.comment, row.extent))
+    )
     above, below = rows[: rows.index(header)], rows[rows.index(header) + 1 :]
     named = frozenset(column for column, cell in enumerate(header.cells) if cell)
     if any(row.numeric and not row.comment for row in (header, *below)):
@@ -66,6 +69,8 @@ def header_alone(rows: Sequence[Row], header_line: int | None, expected: Sequenc
 
 
 def names_among(row: Row, expected: Sequence[str]) -> int:
+    if row.comment and PARAMETER.search(" ".join(row.cells)):  # it explains the header
+        return 0
     return len({fold(parse_heading(cell).name) for cell in row.cells} & {fold(parse_heading(n).name) for n in expected})
 
 
@@ -133,7 +138,10 @@ def _holds_units(row: Row, header: Row, numeric: frozenset[int]) -> bool:
         return False
     said = [row.cell(column) for column in numeric - row.numeric if not _DASH.fullmatch(row.cell(column))]
     if not said:  # with a label beside them, the dashes would be a run's missing values
-        return all(_DASH.fullmatch(cell) for cell in row.cells)
+        beyond = any(map(is_known_unit, row.cells[max(numeric, default=0) + 1 :])) and numeric == {
+            0
+        }  # only run numbers
+        return beyond or all(_DASH.fullmatch(cell) for cell in row.cells)
     units = [cell for cell in said if bracketed(cell) is not None or is_known_unit(cell)]
     return 2 * len(units) > len(said) and not all(map(is_missing, said))
 

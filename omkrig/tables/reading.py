@@ -10,7 +10,7 @@ from omkrig.tables.columns import check_widths, split_columns, with_row_names
 from omkrig.tables.decoding import decode
 from omkrig.tables.delimited import split_lines
 from omkrig.tables.errors import TableError, quoted, too_large
-from omkrig.tables.layout import data_rows, find_layout, header_alone, no_layout
+from omkrig.tables.layout import data_rows, find_layout, header_alone, names_among, no_layout
 from omkrig.tables.solvers import plain_lines
 from omkrig.tables.summaries import refuse_summaries
 from omkrig.tables.table import Table
@@ -116,10 +116,12 @@ def read_file(
         lines = plain_lines(text.lines, source) if delimiter in (None, " ") else text.lines
         rows, delimiter = split_lines(lines, delimiter, header_line, source, expected or ())
     layout = find_layout(rows, header_line)
-    if layout is None and expected is not None:
+    if expected is not None:
         if all(row.is_blank() for row in rows):
-            return Sheet(Table([], [], source, decimal, semicolons=False), [], delimiter and ",")
-        layout = header_alone(rows, header_line, expected)
+            return Sheet(Table([], [], source, decimal, semicolons=False), [], ",")
+        alone = header_alone(rows, header_line, expected)
+        if layout is None or (alone and names_among(alone.header, expected) > names_among(layout.header, expected)):
+            layout = alone
     if text is not None:
         text.vouch_for(text.guessed if layout is None else [row.line for row in (layout.header, layout.units) if row])
     if layout is None:

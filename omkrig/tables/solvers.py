@@ -27,7 +27,11 @@ _RULER = re.compile(r"\s*[-=]{2,}(?: +[-=]{2,})+\s*")
 
 def plain_lines(lines: list[str], source: str) -> list[str]:
     """The lines as they are, unless they are in one of these layouts. Each keeps its number."""
-    return _tecplot(lines, source) or _fluent(lines) or _vectors(lines) or _spaced_names(lines) or lines
+    above, first = _first_data(lines)
+    plain = _tecplot(lines, above, first, source) or _fluent(lines, above)
+    if plain is None and above and first < len(lines):
+        plain = _vectors(lines, above, first) or _spaced_names(lines, above, first)
+    return plain or lines
 
 
 def _heading(names: Sequence[str]) -> str:
@@ -48,14 +52,15 @@ def _is_value(word: str) -> bool:
 
 
 def _first_data(lines: Sequence[str]) -> tuple[list[int], int]:
-    """The filled lines above the first line of values, and that line."""
-    first = next((k for k, line in enumerate(lines[:_PREAMBLE]) if _is_data(line)), 0)
+    """The filled lines above the first line of values, and that line; past the end if there is none yet."""
+    first = next(
+        (k for k, line in enumerate(lines[:_PREAMBLE]) if _is_data(line)), len(lines) * (len(lines) < _PREAMBLE)
+    )
     return [k for k in range(first) if lines[k].strip(" \t#")], first
 
 
-def _tecplot(lines: list[str], source: str) -> list[str] | None:
+def _tecplot(lines: list[str], above: list[int], first: int, source: str) -> list[str] | None:
     """The names follow VARIABLES=, and the points of all zones follow each other."""
-    above, first = _first_data(lines)
     records = [k for k in above if uncommented(lines[k]) is None]
     start = next((k for k in records if _VARIABLES.match(lines[k])), None)
     if start is None:
@@ -65,7 +70,8 @@ def _tecplot(lines: list[str], source: str) -> list[str] | None:
     names = ["".join(parts).strip() for parts in re.findall(r"\"([^\"]*)\"|'([^']*)'|([^\s,]+)", listing)]
     if not all(_RECORD.match(lines[k]) for k in records if k >= end) or any(map(is_number, names)):
         return None
-    if end == first and len(_values(lines[first])) != len(names):  # a remark above an ordinary table
+    fits = len(_values(lines[first])) == len(names) if first < len(lines) else records[-1] == start
+    if end == first and not fits:  # a remark above an ordinary table
         return None
     plain = [""] * len(lines)
     plain[start] = _heading(names)
@@ -98,19 +104,18 @@ def _points(lines: Sequence[str], start: int, width: int, source: str) -> Iterat
             yield index, values
 
 
-def _fluent(lines: list[str]) -> list[str] | None:
+def _fluent(lines: list[str], above: list[int]) -> list[str] | None:
     """The names are a list in brackets, such as ("Iteration" "cd"). Other lists are titles."""
-    for index in _first_data(lines)[0]:
+    for index in above:
         if names := _LISP_NAMES.fullmatch(lines[index]):
             below = ("" if line.lstrip().startswith(("(", ")", '"')) else line for line in lines[index + 1 :])
             return [*[""] * index, names[1], *below]
     return None
 
 
-def _vectors(lines: list[str]) -> list[str] | None:
+def _vectors(lines: list[str], above: list[int], first: int) -> list[str] | None:
     """OpenFOAM puts a vector in brackets. Each component becomes a column."""
-    above, first = _first_data(lines)
-    if not above or not _VECTOR.fullmatch(lines[first]):
+    if not _VECTOR.fullmatch(lines[first]):
         return None
     header, row = lines[above[-1]], _nested(iter(re.findall(r"[()]|[^\s()]+", lines[first])))
     words = _FOAM_WORD.findall(uncommented(header) or header)
@@ -142,10 +147,9 @@ def _components(word: str, value: Nested) -> list[str]:
     return [name for pair in named for name in _components(*pair)]
 
 
-def _spaced_names(lines: list[str]) -> list[str] | None:
+def _spaced_names(lines: list[str], above: list[int], first: int) -> list[str] | None:
     """In columns of fixed width, the words above one stretch of a ruled line, or above one value, are one name."""
-    above, first = _first_data(lines)
-    ruler = above.pop() if above and _RULER.fullmatch(lines[above[-1]]) else None
+    ruler, above = (above[-1], above[:-1]) if _RULER.fullmatch(lines[above[-1]]) else (None, above)
     if not above or re.search(r'[,;|\t"]', re.sub(BRACKETS, "", lines[above[-1]]) + lines[first]):
         return None
     line = lines[above[-1]].replace("\xa0", " ")

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from functools import cached_property
+from itertools import compress
 from types import MappingProxyType
 from typing import Any
 
@@ -49,6 +50,8 @@ class Table(Mapping[str, NDArray[Any]]):
     lines : tuple of int
         The line of the file, or the row of the sheet, that each row came from.
     """
+
+    _row = "line"  # what `lines` counts
 
     def __init__(
         self, columns: Sequence[Column], lines: Iterable[int], source: str, decimal: str | None, *, semicolons: bool
@@ -126,6 +129,17 @@ class Table(Mapping[str, NDArray[Any]]):
 
     def __repr__(self) -> str:
         return f"<Table of {self.n_rows} rows from {self._source}: {listed(list(self))}>"
+
+    def _cells(self, key: str) -> list[str]:
+        return self._columns[key].cells
+
+    def _only(self, rows: Iterable[bool]) -> "Table":
+        """The table of these rows alone."""
+        kept = list(rows)
+        columns = [each._replace(cells=list(compress(each.cells, kept))) for each in self._columns.values()]
+        table = Table(columns, compress(self.lines, kept), self._source, self._decimal, semicolons=self._semicolons)
+        table._row = self._row
+        return table
 
     def _matches(self, name: object) -> list[str]:
         """The keys that answer to `name` in the most exact way in which any does."""
@@ -215,7 +229,7 @@ class Table(Mapping[str, NDArray[Any]]):
         return decimal_evidence(cell for cells in numeric for cell in cells)
 
     def _place(self, key: str, row: int) -> str:
-        return f"{self._source}, line {self.lines[row]} (data row {row + 1}), column {quoted(key)}"
+        return f"{self._source}, {self._row} {self.lines[row]} (data row {row + 1}), column {quoted(key)}"
 
     def _fault(self, key: str, faulty: NDArray[np.bool_]) -> str:
         row, others = int(faulty.argmax()), int(faulty.sum()) - 1

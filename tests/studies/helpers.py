@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 
 import omkrig
@@ -8,6 +10,10 @@ LIFT = np.sin(X[:, 0] / 2) + np.cos(9 * X[:, 1])
 SLOPES = np.column_stack([np.cos(X[:, 0] / 2) / 2, -9 * np.sin(9 * X[:, 1])])
 DRAG = 0.01 + 0.001 * X[:, 0] ** 2 + 0.02 * X[:, 1]
 CLASSES = list(_CLASSES)
+
+
+def numbers(text):
+    return np.loadtxt(io.StringIO(text), delimiter=",", skiprows=1, ndmin=2)
 
 
 def polar(surrogate=None, *, both=False):

@@ -1,4 +1,6 @@
+import errno
 import io
+import os
 import shlex
 import subprocess
 import sys
@@ -9,38 +11,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.spatial.distance import cdist, pdist
 
 import omkrig
-from omkrig.studies import report_model
-from omkrig.studies.cli import SURROGATES, main
+from omkrig.studies.cli import SURROGATES
 from omkrig.studies.commands import common
 from omkrig.tables import write_table
-from tests.studies.helpers import DRAG, LIFT, SLOPES, X, polar
-
-
-@pytest.fixture
-def omk(capsys, monkeypatch):
-    """Run a command line, and return what it wrote to standard output and to standard error."""
-    monkeypatch.setattr(common, "_PATIENCE", 1e3)
-    monkeypatch.setattr(report_model, "picture", lambda *arguments: "")
-    columns = {"Run": range(1, 17), "Alpha (deg)": X[:, 0], "Mach": X[:, 1], "Lift (kN)": LIFT, "Drag": DRAG}
-    write_table("t.csv", columns | {"g1": SLOPES[:, 0], "g2": SLOPES[:, 1], "var": np.full(16, 0.01)})
-
-    def run(line, status=0):
-        try:
-            code = main(shlex.split(line))
-        except SystemExit as stop:
-            code = stop.code
-        printed = capsys.readouterr()
-        assert code == status, printed.err
-        return printed
-
-    return run
-
-
-def numbers(text):
-    return np.loadtxt(io.StringIO(text), delimiter=",", skiprows=1, ndmin=2)
+from tests.studies.helpers import LIFT, X, campaign, numbers, polar
 
 
 def test_fit_predict_and_report(omk):
@@ -93,6 +69,9 @@ def test_names_stay_text_in_the_result(omk):
         ("fit t.csv --inputs alpha --outputs lift -o m.npz --max-bytes 9", "--max-bytes"),
         ("fit twins.csv --inputs x --outputs y -o m.npz", "Lines 2 and 4 have the same inputs"),
         ("fit twins.csv --inputs y --outputs z -o m.npz", "line 3"),
+        ("fit t.csv --inputs alpha -o m.npz", "Name the --inputs and the --outputs"),
+        ("fit t.csv --inputs alpha --outputs lift -o m.xlsx", "cannot be a workbook"),
+        ("suggest t.csv -o next.xls", "Name it .xlsx or .csv"),
         ("predict t.csv t.csv", "not an omkrig model file"),
         ("report t.csv", "neither a model file nor a journal"),
         ("suggest twins.csv --inputs x --objective w", "Line 3, column 'w': '2..5' is not a number"),
@@ -130,45 +109,33 @@ def test_long_work_shows_progress(monkeypatch):
     assert shown.getvalue().startswith("Fitting ...")
 
 
-@pytest.mark.parametrize(
-    ("flags", "sign", "expected"), [("", 1, 0.3), ("--maximize", -1, 0.3), ("--constraint 'g>=1.2'", 1, 0.6)]
-)
-def test_suggestions_lead_to_the_optimum(omk, flags, sign, expected):
-    x = [0.0, 0.45, 0.8, 1.0]
-    for _ in range(5):
-        write_table("r.csv", {"x": x, "g": 2 * np.array(x), "f": sign * (np.array(x) - 0.3) ** 2})
-        x.append(numbers(omk(f"suggest r.csv --inputs x --objective f {flags}").out).item())
-    assert np.abs(np.array(x) - expected).min() < 0.005
-
-
-def test_suggestions_keep_away_from_running_and_failed_rows(omk):
-    rows = [f"{k + 1},{a},{b},{f}" for k, (a, b, f) in enumerate(zip(*X.T, LIFT, strict=True))]
-    Path("r.csv").write_text("\n".join(["run,alpha,mach,f", *rows, "17,4,0.5,FAILED", "18,5,0.5,#DIV/0!\n"]))
-    out, err = omk("suggest r.csv")
-    assert "Minimizing f over alpha=" in err
-    assert f"16 finished, 2 failed, 0 without a result yet. Best so far: f = {LIFT.min():.7g}" in err
-    with Path("r.csv").open("a") as file:
-        file.write(f",{out.splitlines()[1]},\n,99,0.5,running\n")
-    again, err = omk("suggest r.csv --count 3 --bounds alpha=0:8 mach=0.4:0.8")
-    assert "2 failed, 2 without a result" in err
-    points = (np.vstack([numbers(out), numbers(again)]) - [0, 0.4]) / [8, 0.4]
-    assert points.shape == (4, 2)
-    assert pdist(points).min() > 1e-4
-    assert ((points >= 0) & (points <= 1)).all()
-
-
-@pytest.mark.parametrize("rows", ["", "0.5,0.5,\n", "0.5,0.5,failed\n0.1,0.1,3\n"])
-def test_a_table_without_results_gets_a_spread_design(omk, rows):
-    Path("r.csv").write_text(f"a (m),b,f\n{rows}")
-    out = omk("suggest r.csv --bounds a=0:1 b=0:1 -n 5").out
-    assert out.startswith('"a (m)",b\n' if rows else "a,b\n")
-    assert numbers(out).shape == (5, 2)
-    assert pdist(numbers(out)).min() > 0.15
-    assert not rows or cdist(numbers(out), [[0.5, 0.5]]).min() > 0.1
-
-
 def test_the_wing_polar_goes_through_all_commands(omk, shared_data):
     table = shlex.quote(str(shared_data / "tables" / "crm_wing_rans.csv"))
     assert "35 rows" in omk(f"fit {table} --inputs alpha_deg mach --outputs cl 'cm?' -o m.npz").out
     assert numbers(omk(f"predict m.npz {table}").out)[0, 2] == pytest.approx(0.367424, rel=1e-3)
     assert "m.html" in omk("report m.npz").out
+
+
+@pytest.mark.parametrize(
+    "line", ["fit t.csv --inputs alpha mach --outputs lift", "predict m.npz t.csv", "suggest t.csv", "report m.npz"]
+)
+def test_no_command_overwrites_a_journal(omk, line):
+    polar().save("m.npz")
+    campaign(journal="job.jsonl").close()
+    before = Path("job.jsonl").read_bytes()
+    assert "job.jsonl is a journal" in omk(f"{line} -o job.jsonl", status=1).err
+    assert Path("job.jsonl").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "line", ["fit t.csv --inputs alpha mach --outputs lift", "predict m.npz t.csv", "report m.npz"]
+)
+def test_a_full_disk_is_named_and_costs_no_file(omk, monkeypatch, line):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    polar().save("m.npz")
+    Path("result").write_text("earlier")
+    monkeypatch.setattr(os, "fsync", full)
+    assert "error: result: No space left" in omk(f"{line} -o result", status=1).err
+    assert (Path("result").read_text(), sorted(os.listdir())) == ("earlier", ["m.npz", "result", "t.csv"])

@@ -4,16 +4,23 @@ import io
 import sys
 import threading
 import time
+import warnings
 from argparse import Namespace
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
+from omkrig._extras import require
+from omkrig._files import refuse_records, writing
+from omkrig.mdao.case_table import CaseTable
 from omkrig.mdao.component_table import READING_OPTIONS, spelling
 from omkrig.studies.cli import one_line
-from omkrig.tables import Table, read_table, write_table
+from omkrig.tables import Table
+from omkrig.tables.reading import Sheet, read_file
+from omkrig.tables.writing import is_workbook
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
 _PATIENCE = 2.0  # seconds of work before progress is shown
@@ -24,15 +31,41 @@ def given(arguments: Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
-def open_table(arguments: Namespace) -> Table:
+def is_case_file(path: str) -> bool:
+    if not Path(path).is_file():  # what is read from a pipe is gone
+        return False
+    with open(path, "rb") as file:
+        return file.read(6) == b"SQLite"
+
+
+def open_sheet(arguments: Namespace, expected: Sequence[str] | None = None) -> Sheet:
+    """The command's table or case file. See `read_file` for `expected`."""
+    if is_case_file(arguments.table):
+        cases = CaseTable(arguments.table)
+        return Sheet(cases, [f"{key} ({unit})" if unit else key for key, unit in cases.units.items()], ",")
     options = given(arguments, *READING_OPTIONS)
     if "delimiter" in options:
         options["delimiter"] = _DELIMITERS.get(options["delimiter"], options["delimiter"])
-    return read_table(arguments.table, **options)
+    return read_file(arguments.table, expected, **options)
+
+
+def without_failed_cases(arguments: Namespace, table: Table, inputs: Sequence[str], outputs: Sequence[str]) -> Table:
+    """A case file cannot be edited as a table can, so its failures are left out here."""
+    if not isinstance(table, CaseTable):
+        return table
+    failed = table.failed(inputs, outputs, keep_repeats=arguments.keep_repeats)
+    if numbers := [str(case) for case, bad in zip(table.lines, failed, strict=True) if bad]:
+        shown = ", ".join(numbers[:10]) + ", ..." * (len(numbers) > 10)
+        warnings.warn(
+            f"Left out {len(numbers)} of the {table.n_rows} cases ({shown}), "
+            "which failed or repeat an output of the case before. If such repeats are sound, add --keep-repeats.",
+            stacklevel=1,
+        )
+    return table._only(~failed)
 
 
 def columns_of(table: Table, words: Iterable[str]) -> list[str]:
-    """The columns that some words name, each of which may be a pattern or a list with commas."""
+    """The columns that some words name, each of which may be a pattern, an array or a list with commas."""
     found: list[str] = []
     for word in words:
         if word in table:
@@ -40,7 +73,9 @@ def columns_of(table: Table, words: Iterable[str]) -> list[str]:
         elif "," in word:
             found += columns_of(table, filter(None, map(str.strip, word.split(","))))
         else:
-            found += [key for key in table if fnmatchcase(key.casefold(), word.casefold())] or [table.resolve(word)]
+            patterns = word.casefold(), word.casefold() + "[[]*]"
+            matches = [key for key in table if any(fnmatchcase(key.casefold(), each) for each in patterns)]
+            found += matches or [table.resolve(word)]
     return found
 
 
@@ -49,13 +84,12 @@ def units_of(table: Table, columns: Sequence[str]) -> list[str | None]:
 
 
 def require_distinct(table: Table, columns: Sequence[str]) -> None:
-    keys = [table.resolve(column) for column in columns]
-    for key in keys:
-        if keys.count(key) > 1:
+    for key, count in Counter(map(table.resolve, columns)).items():
+        if count > 1:
             raise ValueError(f"The column {key!r} is named twice. Give each column one role.")
 
 
-def require_writable(file: str | None, *sources: str) -> None:
+def require_writable(file: str | None, *sources: str, table: bool = False) -> None:
     """Refuse, before any work, a result that could not be written or would replace what it is made from."""
     if file is None:
         return
@@ -65,18 +99,28 @@ def require_writable(file: str | None, *sources: str) -> None:
     for source in sources:
         if target.exists() and target.samefile(source):
             raise ValueError(f"Writing {file} would overwrite {source}. Give -o another name.")
+    refuse_records(file)
+    if is_workbook(file):
+        if not table:
+            raise ValueError(f"Cannot write {file}: the result is no table, so it cannot be a workbook. Rename it.")
+        require("openpyxl", "excel")
 
 
-def write_columns(arguments: Namespace, columns: Mapping[str, Any], units: Mapping[str, str | None]) -> None:
+@contextmanager
+def destination(arguments: Namespace) -> Iterator[str | TextIO]:
+    """Where a table of results goes."""
     if arguments.file is None and isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
-    write_table(arguments.file or sys.stdout, columns, units=units)
+    with writing(arguments.file or "standard output"):
+        yield arguments.file or sys.stdout
+        sys.stdout.flush()
 
 
 def show(text: str) -> None:
     """Print a result, whatever letters the terminal lacks."""
     encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    with writing("standard output"):
+        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
 def remark(arguments: Namespace, text: str) -> None:

@@ -8,32 +8,37 @@ from collections.abc import Sequence
 import numpy as np
 
 import omkrig
+from omkrig._files import writing
 from omkrig._types import FloatArray
+from omkrig.mdao.case_table import CaseTable
 from omkrig.mdao.component_table import read_gradients, read_variances
 from omkrig.studies.accuracy import Accuracy
 from omkrig.studies.cli import SURROGATES, one_line
 from omkrig.studies.commands.common import (
     columns_of,
     given,
-    open_table,
+    open_sheet,
     progress,
     remark,
     require_distinct,
     require_writable,
     show,
     units_of,
+    without_failed_cases,
 )
 from omkrig.surrogates.base import Surrogate
 from omkrig.surrogates.defaults import default_surrogate
 from omkrig.tables import Table
+from omkrig.tables.errors import listed
 
 
 def run(arguments: Namespace) -> None:
-    table = open_table(arguments)
+    table = open_sheet(arguments).table
     require_writable(arguments.file, arguments.table)
-    roles = arguments.inputs, arguments.outputs, arguments.gradients or (), arguments.noise_variance or ()
+    roles = *_variables(arguments, table), arguments.gradients or (), arguments.noise_variance or ()
     inputs, outputs, slopes, variances = (columns_of(table, words) for words in roles)
     require_distinct(table, [*inputs, *outputs, *slopes])
+    table = without_failed_cases(arguments, table, inputs, outputs)
     x, y = table.numbers(inputs), table.numbers(outputs)
     gradients, noise = _gradients(table, slopes, inputs, outputs), _noise(table, variances, outputs)
     surrogate = _surrogate(arguments, x, gradients=gradients is not None, noisy=noise is not None)
@@ -52,7 +57,8 @@ def run(arguments: Namespace) -> None:
             )
         except ValueError as error:
             raise ValueError(_for_a_table(str(error), table)) from error
-        surrogate.save(arguments.file)
+        with writing(arguments.file):
+            surrogate.save(arguments.file)
         accuracy = Accuracy.of(surrogate)
     show(f"{type(surrogate).__name__} on {len(x)} rows. Leave-one-out accuracy:\n{_tabulate(accuracy)}")
     for text in (text for each in accuracy for text in each.remarks):
@@ -60,6 +66,18 @@ def run(arguments: Namespace) -> None:
     for text in (text for each in accuracy for text in each.warnings):
         warnings.warn(text, stacklevel=1)
     remark(arguments, f"Wrote {arguments.file}.")
+
+
+def _variables(arguments: Namespace, table: Table) -> tuple[list[str], list[str]]:
+    """The inputs and the outputs as named, or as the model of a case file declared them."""
+    inputs, outputs = arguments.inputs, arguments.outputs
+    if isinstance(table, CaseTable):
+        inputs = inputs or list(table.design)
+        named = set(map(table.resolve, columns_of(table, inputs)))
+        outputs = outputs or [key for key in table.objectives | table.constraints if key not in named]
+    if not inputs or not outputs:
+        raise ValueError(f"Name the --inputs and the --outputs, from among {listed(list(table))}.")
+    return inputs, outputs
 
 
 def _gradients(table: Table, columns: list[str], inputs: list[str], outputs: list[str]) -> FloatArray | None:
@@ -107,10 +125,10 @@ def _for_a_table(message: str, table: Table) -> str:
     if twins := re.match(r"Rows (\d+) and (\d+) (.*?\)), so no interpolating", message):
         first, second = (table.lines[int(row)] for row in twins.groups()[:2])
         return (
-            f"Lines {first} and {second} {twins[3]}. If a column is missing from --inputs, add it. "
+            f"{table._row.title()}s {first} and {second} {twins[3]}. If a column is missing from --inputs, add it. "
             "If the data are noisy, use --surrogate stochastic, or --nugget 1e-4."
         )
-    return re.sub(r"\bin row (\d+)", lambda match: f"in line {table.lines[int(match[1])]}", message)
+    return re.sub(r"\bin row (\d+)", lambda match: f"in {table._row} {table.lines[int(match[1])]}", message)
 
 
 def _tabulate(outputs: Sequence[Accuracy]) -> str:

@@ -9,18 +9,19 @@ from omkrig._types import FloatArray
 from omkrig.core.calibration import Z95
 from omkrig.mdao.component_units import conversion
 from omkrig.studies.commands.common import (
+    destination,
     given,
-    open_table,
+    open_sheet,
     progress,
     remark,
     require_distinct,
     require_writable,
     units_of,
-    write_columns,
+    without_failed_cases,
 )
 from omkrig.surrogates.base import Surrogate
 from omkrig.surrogates.loading import load
-from omkrig.tables import Table
+from omkrig.tables import Table, write_table
 
 _MARGIN = 0.05  # share of an input's range by which a point may lie outside it without a warning
 
@@ -28,8 +29,8 @@ _MARGIN = 0.05  # share of an input's range by which a point may lie outside it 
 def run(arguments: Namespace) -> None:
     with progress(arguments, "Loading the model"):
         model = load(arguments.model, **given(arguments, "memory_limit_gb"))
-    table, names = open_table(arguments), model.input_names
-    require_writable(arguments.file, arguments.model, arguments.table)
+    table, names = open_sheet(arguments).table, model.input_names
+    require_writable(arguments.file, arguments.model, arguments.table, table=True)
     require_distinct(table, names)
     x = np.column_stack([_column(table, *pair) for pair in zip(names, model.input_units, strict=True)])
     with progress(arguments, f"Predicting {len(x)} rows"):
@@ -38,11 +39,18 @@ def run(arguments: Namespace) -> None:
     for name, units, mean, std in zip(model.output_names, model.output_units, means, stds, strict=True):
         columns += [(name, mean, units), (f"{name}_std", std, units)]
     headings = _distinct([name for name, _, _ in columns])
-    write_columns(arguments, *({key: each[k] for key, each in zip(headings, columns, strict=True)} for k in (1, 2)))
+    named = dict(zip(headings, columns, strict=True))
+    with destination(arguments) as file:
+        write_table(file, {k: each[1] for k, each in named.items()}, units={k: each[2] for k, each in named.items()})
     _warn_of_extrapolation(model, table, x)
-    for name, units, mean, std in zip(model.output_names, model.output_units, means, stds, strict=True):
+    known = [name for name in model.output_names if name in table]
+    sound = without_failed_cases(arguments, table, names, known) if known else table
+    rows = np.isin(table.lines, sound.lines)
+    for name, units, mean, std in zip(
+        model.output_names, model.output_units, means[:, rows], stds[:, rows], strict=True
+    ):
         try:
-            error = _column(table, name, units) - mean
+            error = _column(sound, name, units) - mean
         except ValueError:  # the table need not have the outputs, nor all of their values
             continue
         rmse, inside = np.sqrt(np.mean(error**2)), np.mean(np.abs(error) <= Z95 * std)
@@ -67,7 +75,7 @@ def _warn_of_extrapolation(model: Surrogate, table: Table, x: FloatArray) -> Non
     for row, k in np.argwhere(outside)[:1]:
         warnings.warn(
             f"{outside.any(axis=1).sum()} of the {len(x)} rows lie outside the training data, where predictions are "
-            f"unreliable. Line {table.lines[row]} has {model.input_names[k]} = {x[row, k]:g}, and the data span "
-            f"{lower[k]:g} to {upper[k]:g}.",
+            f"unreliable. {table._row.title()} {table.lines[row]} has {model.input_names[k]} = {x[row, k]:g}, "
+            f"and the data span {lower[k]:g} to {upper[k]:g}.",
             stacklevel=1,
         )

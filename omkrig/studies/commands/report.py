@@ -1,21 +1,39 @@
 """`omkrig report`."""
 
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
-from omkrig.studies.commands.common import given, progress, require_writable, show
+from omkrig.ego.record.history import History
+from omkrig.mdao.case_table import CaseTable
+from omkrig.studies.commands.common import given, is_case_file, progress, require_writable, show
+from omkrig.studies.commands.study import Study
 from omkrig.studies.report import write_report
 from omkrig.studies.subject import is_model_file
 from omkrig.surrogates.loading import load
 
 
 def run(arguments: Namespace) -> None:
-    source = arguments.source
-    is_model = is_model_file(source)
+    source, has_cases = arguments.source, is_case_file(arguments.source)
+    is_model = not has_cases and is_model_file(source)
     page = arguments.file or str(Path(source).with_suffix(".html"))
     require_writable(page, source)
     with progress(arguments, "Writing the report"):
-        if is_model and arguments.memory_limit_gb is not None:
+        if has_cases:
+            source = _history(CaseTable(source), arguments.keep_repeats)
+        elif is_model and arguments.memory_limit_gb is not None:
             source = load(source, **given(arguments, "memory_limit_gb"))
         write_report(source, page, title=arguments.title)
     show(f"Wrote {page}.")
+
+
+def _history(cases: CaseTable, keep_repeats: bool) -> History:
+    flags = Namespace(inputs=None, objective=None, maximize=False, bounds=[], constraint=[], keep_repeats=keep_repeats)
+    study = Study.of(flags, cases)
+    with study.optimizer() as ego:
+        return replace(
+            ego.history,
+            units=tuple(cases.units[name] for name in study.inputs),
+            objective_units=cases.units[study.objective],
+            constraint_units=tuple(cases.units[name] for name in study.limits),
+        )

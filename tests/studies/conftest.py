@@ -1,0 +1,31 @@
+import shlex
+
+import numpy as np
+import pytest
+
+from omkrig.studies import report_model, report_run
+from omkrig.studies.cli import main
+from omkrig.studies.commands import common
+from omkrig.tables import write_table
+from tests.studies.helpers import DRAG, LIFT, SLOPES, X
+
+
+@pytest.fixture
+def omk(capsys, monkeypatch):
+    """Run a command line, and return what it wrote to standard output and to standard error."""
+    monkeypatch.setattr(common, "_PATIENCE", 1e3)
+    for module in (report_model, report_run):
+        monkeypatch.setattr(module, "picture", lambda *arguments: "")
+    columns = {"Run": range(1, 17), "Alpha (deg)": X[:, 0], "Mach": X[:, 1], "Lift (kN)": LIFT, "Drag": DRAG}
+    write_table("t.csv", columns | {"g1": SLOPES[:, 0], "g2": SLOPES[:, 1], "var": np.full(16, 0.01)})
+
+    def run(line, status=0):
+        try:
+            code = main(shlex.split(line))
+        except SystemExit as stop:
+            code = stop.code
+        printed = capsys.readouterr()
+        assert code == status, printed.err
+        return printed
+
+    return run
