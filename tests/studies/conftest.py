@@ -3,9 +3,9 @@ import shlex
 import numpy as np
 import pytest
 
-from omkrig.studies import report_model, report_run
-from omkrig.studies.cli import main
-from omkrig.studies.commands import common
+from omkrig.studies.cli import common, main
+from omkrig.studies.report import model as report_model
+from omkrig.studies.report import run as report_run
 from omkrig.tables import write_table
 from tests.studies.helpers import DRAG, LIFT, SLOPES, X
 

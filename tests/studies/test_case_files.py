@@ -19,6 +19,7 @@ class Wing(om.ExplicitComponent):
         self.add_input("span", units="m")
         self.add_output("lift", units="N")
         self.add_output("size", units="m")
+        self.declare_partials("*", "*", method="fd")
 
     def compute(self, inputs, outputs):
         if inputs["span"] == 2:

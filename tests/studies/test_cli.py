@@ -13,8 +13,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import omkrig
-from omkrig.studies.cli import SURROGATES
-from omkrig.studies.commands import common
+from omkrig.studies.cli import common
+from omkrig.studies.cli.arguments import SURROGATES
 from omkrig.tables import write_table
 from tests.studies.helpers import LIFT, X, campaign, numbers, polar
 

@@ -9,7 +9,9 @@ import numpy as np
 import pytest
 
 import omkrig
-from omkrig.studies import report_model, report_run, subject, write_report
+from omkrig.studies import subject, write_report
+from omkrig.studies.report import model as report_model
+from omkrig.studies.report import run as report_run
 from tests.studies.helpers import CLASSES, X, campaign, polar
 
 

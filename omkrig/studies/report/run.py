@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from omkrig.ego.record.history import History
-from omkrig.studies.markup import Html, folded, note, picture, table, tag, warning
-from omkrig.studies.plots import plot_convergence
+from omkrig.studies.plots.diagnostics import plot_convergence
+from omkrig.studies.report.markup import Html, folded, note, picture, table, tag, warning
 from omkrig.studies.subject import margins
 
 _ACTIVE = 1e-3  # a constraint this close to its bound, over the spread of its values, is active

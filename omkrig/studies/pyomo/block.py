@@ -3,7 +3,7 @@
 from typing import Any
 
 from omkrig._extras import require
-from omkrig.studies.algebra import mean_expression, pyo, require_algebraic
+from omkrig.studies.pyomo.algebra import mean_expression, pyo, require_algebraic
 from omkrig.studies.subject import box_of, data_range
 from omkrig.surrogates.base import Surrogate
 

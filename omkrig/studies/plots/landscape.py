@@ -10,7 +10,7 @@ from omkrig._types import BoolArray, FloatArray
 from omkrig.core.calibration import Z95
 from omkrig.ego.planning.criteria import Criterion, log_probability_between
 from omkrig.ego.planning.criteria import resolve as resolve_criterion
-from omkrig.studies.drawing import BEST, BLUE, FAILED, FEASIBLE, INFEASIBLE, canvas, label, legend, tidy
+from omkrig.studies.plots.drawing import BEST, BLUE, FAILED, FEASIBLE, INFEASIBLE, canvas, label, legend, tidy
 from omkrig.studies.subject import Point, Source, Subject, index_of
 
 if TYPE_CHECKING:

@@ -12,8 +12,8 @@ from omkrig._types import BoolArray, FloatArray
 from omkrig.ego.design import default_size
 from omkrig.ego.optimizer import EGO
 from omkrig.mdao.case_table import CaseTable, Ranges
-from omkrig.studies.commands.common import columns_of
-from omkrig.studies.commands.roles import is_remark, labels_runs, roles
+from omkrig.studies.cli.common import columns_of
+from omkrig.studies.cli.roles import is_remark, labels_runs, roles
 from omkrig.tables import Table
 from omkrig.tables.cells import FAILED, WAITING, is_number, is_status
 

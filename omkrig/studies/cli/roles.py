@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections.abc import Collection, Sequence
 
 from omkrig.mdao.component_table import spelling
-from omkrig.studies.commands.common import columns_of, require_distinct
+from omkrig.studies.cli.common import columns_of, require_distinct
 from omkrig.tables import Table
 from omkrig.tables.cells import FAILED, is_number, is_status
 from omkrig.tables.errors import listed

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from omkrig.studies.accuracy import Accuracy
-from omkrig.studies.landscape import MOST_SLICES, plot_contours, plot_slices, slices_grid
-from omkrig.studies.markup import Html, note, picture, table, tag
-from omkrig.studies.plots import plot_leave_one_out, plot_sensitivity, sensitivity_height
-from omkrig.studies.report_run import number, quantity
+from omkrig.studies.plots.diagnostics import plot_leave_one_out, plot_sensitivity, sensitivity_height
+from omkrig.studies.plots.landscape import MOST_SLICES, plot_contours, plot_slices, slices_grid
+from omkrig.studies.report.markup import Html, note, picture, table, tag
+from omkrig.studies.report.run import number, quantity
 from omkrig.studies.sensitivity import sobol_indices
 from omkrig.studies.subject import Subject
 

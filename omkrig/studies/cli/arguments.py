@@ -212,7 +212,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     logger.addHandler(noted)
     try:
         with warnings.catch_warnings(record=True) as caught:
-            import_module(f"omkrig.studies.commands.{arguments.command}").run(arguments)
+            import_module(f"omkrig.studies.cli.{arguments.command}").run(arguments)
             sys.stdout.flush()
     except BrokenPipeError:  # as after `| head`
         _drop_output()

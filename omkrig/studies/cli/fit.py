@@ -13,8 +13,8 @@ from omkrig._types import FloatArray
 from omkrig.mdao.case_table import CaseTable
 from omkrig.mdao.component_table import read_gradients, read_variances
 from omkrig.studies.accuracy import Accuracy
-from omkrig.studies.cli import SURROGATES, one_line
-from omkrig.studies.commands.common import (
+from omkrig.studies.cli.arguments import SURROGATES, one_line
+from omkrig.studies.cli.common import (
     columns_of,
     given,
     open_sheet,

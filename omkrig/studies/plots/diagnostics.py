@@ -7,7 +7,7 @@ import numpy as np
 from omkrig._types import BoolArray, FloatArray
 from omkrig.core.calibration import Z95
 from omkrig.ego.record.history import History
-from omkrig.studies.drawing import (
+from omkrig.studies.plots.drawing import (
     BEST,
     BLUE,
     FAILED,

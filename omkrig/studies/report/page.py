@@ -9,10 +9,10 @@ from omkrig import __version__
 from omkrig._extras import require
 from omkrig._files import refuse_records, replace_file
 from omkrig.ego.record.history import History
-from omkrig.studies import report_run
 from omkrig.studies.accuracy import Accuracy
-from omkrig.studies.markup import Html, folded, note, page, tag, warning
-from omkrig.studies.report_model import accuracy_table, inputs_table, pictures
+from omkrig.studies.report.markup import Html, folded, note, page, tag, warning
+from omkrig.studies.report.model import accuracy_table, inputs_table, pictures
+from omkrig.studies.report.run import all_runs, outcome, overview
 from omkrig.studies.subject import Source, Subject, resolve
 from omkrig.surrogates.archive import StrPath
 from omkrig.surrogates.base import Surrogate
@@ -62,7 +62,7 @@ def write_report(source: Source, path: StrPath = "report.html", *, title: str | 
 
 
 def _of_run(history: History) -> Iterator[Html]:
-    yield from report_run.overview(history)
+    yield from overview(history)
     try:
         subject = Subject.of(history)
         accuracy = Accuracy.of(subject.surrogate)
@@ -71,11 +71,11 @@ def _of_run(history: History) -> Iterator[Html]:
     except (ValueError, ArithmeticError) as error:  # the runs are worth showing even if they cannot be modelled
         warnings, model = [], [note(f"There is no surrogate to show. {error}")]
     yield from map(warning, warnings)
-    yield from report_run.outcome(history)
+    yield from outcome(history)
     if len(history):
         yield tag("h2", f"Surrogate of {history.objective_name}")
         yield from model
-        yield report_run.all_runs(history)
+        yield all_runs(history)
 
 
 def _scope(subject: Subject, history: History) -> Iterator[Html]:

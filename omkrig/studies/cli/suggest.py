@@ -8,7 +8,7 @@ import numpy as np
 from omkrig._types import FloatArray
 from omkrig.ego.record.history import History
 from omkrig.mdao.case_table import CaseTable
-from omkrig.studies.commands.common import (
+from omkrig.studies.cli.common import (
     destination,
     open_sheet,
     progress,
@@ -16,8 +16,8 @@ from omkrig.studies.commands.common import (
     require_writable,
     units_of,
 )
-from omkrig.studies.commands.roles import labels_runs
-from omkrig.studies.commands.study import Study, named_ranges
+from omkrig.studies.cli.roles import labels_runs
+from omkrig.studies.cli.study import Study, named_ranges
 from omkrig.tables import Table, write_table
 from omkrig.tables.columns import Column
 from omkrig.tables.continuing import counted_on, rounded, write_rows

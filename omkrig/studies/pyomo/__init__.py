@@ -1,0 +1,1 @@
+"""A surrogate as algebra in a Pyomo model."""
