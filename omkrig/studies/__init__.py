@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 # Names load on first use: the command line and OpenMDAO's report plugin import this package, and must not wait.
 _HOMES = {
     "KrigingBlock": "pyomo.block",
-    "plot_contours": "plots.landscape",
+    "plot_contours": "plots.contours",
     "plot_convergence": "plots.diagnostics",
     "plot_leave_one_out": "plots.diagnostics",
     "plot_sensitivity": "plots.diagnostics",
-    "plot_slices": "plots.landscape",
+    "plot_slices": "plots.slices",
     "sobol_indices": "sensitivity",
     "write_report": "report",
 }
@@ -18,11 +18,11 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from omkrig.studies.plots.contours import plot_contours as plot_contours
     from omkrig.studies.plots.diagnostics import plot_convergence as plot_convergence
     from omkrig.studies.plots.diagnostics import plot_leave_one_out as plot_leave_one_out
     from omkrig.studies.plots.diagnostics import plot_sensitivity as plot_sensitivity
-    from omkrig.studies.plots.landscape import plot_contours as plot_contours
-    from omkrig.studies.plots.landscape import plot_slices as plot_slices
+    from omkrig.studies.plots.slices import plot_slices as plot_slices
     from omkrig.studies.pyomo.block import KrigingBlock as KrigingBlock
     from omkrig.studies.report import write_report as write_report
     from omkrig.studies.sensitivity import sobol_indices as sobol_indices

@@ -8,6 +8,8 @@ import numpy as np
 from omkrig.surrogates.base import Surrogate
 from omkrig.surrogates.findings import Findings
 
+MEASURES = "RMSE", "NRMSE", "in 95% interval"  # as the report and the command line head them
+
 _GOOD_NRMSE = 0.15
 _LEAST_COVERAGE = 0.75
 
@@ -26,6 +28,10 @@ class Accuracy(Findings):
         few = points <= inputs + 1 and not surrogate.uses_gradients
         outputs = zip(surrogate._findings(), surrogate.output_names, surrogate.output_units, strict=True)
         return [cls(**vars(found), name=name, units=units, few=few) for found, name, units in outputs]
+
+    @property
+    def measures(self) -> list[str]:
+        return [f"{self.rmse:.3g}", f"{self.nrmse:.3g}", f"{self.coverage:.0%}"]
 
     @property
     def verdict(self) -> str:
@@ -52,15 +58,15 @@ class Accuracy(Findings):
     def warnings(self) -> list[str]:
         if self.is_poor:
             return [
-                f"The surrogate of {self.name} is poor: its leave-one-out error is {self.nrmse:.0%} of the spread of "
-                "the data. Do not rely on its predictions, slices or sensitivities. It needs more points, or a noise "
-                "model if the data are noisy."
+                f"The surrogate of {self.name} is poor: its NRMSE, the leave-one-out error over the spread of the "
+                f"data, is {self.nrmse:.3g}. Do not rely on its predictions, slices or sensitivities. It needs more "
+                "points, or a noise model if the data are noisy."
             ]
         if self.verdict == "unknown":
             return [f"The surrogate of {self.name} has too few points to be validated, and may be poor."]
         if self.coverage < _LEAST_COVERAGE:
             return [
                 f"The error bars of {self.name} are too narrow: only {self.coverage:.0%} of the left-out points fall "
-                "inside the 95 % interval."
+                "inside the 95% interval."
             ]
         return []

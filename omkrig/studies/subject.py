@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,7 +28,8 @@ Point = ArrayLike | Mapping[str, float]
 
 MOST_RUNS = 300  # that are modelled, so that a long run is drawn as quickly as a short one
 _MOST_OBSERVATIONS = 600  # values and partials together
-_MOST_CONSTRAINTS = 4
+MOST_CONSTRAINTS = 6  # that are modelled
+_EQUAL = 0.01  # share of its range along a cut within which an equality is drawn as met
 
 
 class TooFewRuns(ValueError):
@@ -174,14 +175,42 @@ class Subject:
         return self.free[np.argsort(-effect[self.free], kind="stable")]
 
     @cached_property
-    def constraints(self) -> list[tuple[Surrogate, FloatArray]]:
-        """Models and bounds of the few constraints that matter most: those nearest to their bounds at the best run."""
+    def constraints(self) -> list["Constraint"]:
+        """Of a run's constraints that can bind, the few that are nearest to their bounds at the best design."""
         history = self.history
-        if history is None or history.best is None:
+        if history is None:
             return []
-        nearest = np.argsort(margins(history, history.best), kind="stable")[:_MOST_CONSTRAINTS]
-        bounded = [k for k in nearest if np.isfinite(history.constraint_bounds[k]).any()]
-        return [(model_of(history, 1 + k), history.constraint_bounds[k]) for k in bounded]
+        slack, (lower, upper) = history.constraint_tolerance / history.constraint_scales, history.constraint_bounds.T
+        return [
+            Constraint(model_of(history, 1 + k), lower[k], upper[k], slack[k])
+            for k in binding(history)[:MOST_CONSTRAINTS]
+        ]
+
+
+class Constraint(NamedTuple):
+    model: Surrogate
+    lower: float
+    upper: float
+    tolerance: float  # in its own units
+
+    @property
+    def name(self) -> str:
+        return self.model.output_names[0]
+
+    def margin(self, x: FloatArray) -> FloatArray:
+        """The predicted distance (n,) from the bounds, over the spread of the data; negative where it is violated."""
+        mean, spread = self.model.mean(x), np.ptp(self.model.training_y) or 1.0
+        slack = max(self.tolerance, _EQUAL * np.ptp(mean) * (self.lower == self.upper))
+        return (np.minimum(mean - self.lower, self.upper - mean) + slack) / spread
+
+
+def binding(history: History) -> list[int]:
+    """The constraints that some run violates or comes near, the nearest to its bounds at the best design first."""
+    if history.best is None:
+        return []
+    values, (lower, upper) = history.constraints[~history.failed], history.constraint_bounds.T
+    near = np.minimum(values - lower, upper - values).min(axis=0) <= np.ptp(values, axis=0)
+    return [int(k) for k in np.argsort(margins(history, history.best), kind="stable") if near[k]]
 
 
 def margins(history: History, row: int) -> FloatArray:

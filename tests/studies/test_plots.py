@@ -5,6 +5,10 @@ import sys
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_hex
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
@@ -28,9 +32,9 @@ def line(axes, label):
 def test_convergence_marks_each_kind_of_run(maximize):
     history = campaign(maximize=maximize).history
     axes = studies.plot_convergence(history).axes[0]
-    assert_array_equal(line(axes, "failed")[0], [3])
-    assert_array_equal(line(axes, "infeasible")[0], 1 + np.flatnonzero((history.x[:, 0] < 0.4) & ~history.failed))
-    assert_allclose(line(axes, "best").ravel(), [15, -0.4 if maximize else 0.4])
+    assert_array_equal(line(axes, "failed run")[0], [3])
+    assert_array_equal(line(axes, "infeasible run")[0], 1 + np.flatnonzero((history.x[:, 0] < 0.4) & ~history.failed))
+    assert_allclose(line(axes, "best design").ravel(), [15, -0.4 if maximize else 0.4])
     assert_array_equal(line(axes, "best so far")[1], history.best_so_far)
     assert axes.get_ylabel() == "cost"
 
@@ -41,8 +45,8 @@ def test_leave_one_out_shows_the_chosen_output():
     loo = model.loo()
     scores = loo.residuals[:, 1] / loo.std[:, 1]
     inside = np.abs(scores) <= 1.96
-    assert_allclose(line(parity, "inside it"), [DRAG[inside], loo.mean[inside, 1]])
-    assert_allclose(line(residuals, "inside it")[1], scores[inside])
+    assert_allclose(line(parity, "inside the 95% interval"), [DRAG[inside], loo.mean[inside, 1]])
+    assert_allclose(line(residuals, "inside the 95% interval")[1], scores[inside])
     assert parity.get_xlabel() == "actual drag (N)"
 
 
@@ -75,7 +79,53 @@ def test_a_runs_contours_veil_what_is_infeasible():
     panel = studies.plot_contours(campaign()).axes[0]
     veil = panel.collections[-1].get_paths()[0].vertices
     assert veil[:, 0].max() == pytest.approx(0.4, abs=0.03)
-    assert_allclose(line(panel, "best").ravel(), [0.4, 0])
+    assert_allclose(line(panel, "best design").ravel(), [0.4, 0])
+
+
+def stretch(axes, label):
+    (found,) = (each for each in axes.collections if each.get_label() == label)
+    x = np.concatenate([path.vertices[:, 0] for path in found.get_paths()])
+    return x.min(), x.max()
+
+
+def test_a_runs_slices_show_what_is_infeasible_and_why():
+    along_span, along_chord = studies.plot_slices(campaign()).axes
+    for label in ("predicted infeasible", "violates stiffness"):
+        assert_allclose(stretch(along_span, label), [0, 0.4], atol=0.005)
+    assert [each.get_label() for each in along_chord.collections] == ["95% interval"]
+    assert_allclose(line(along_span, "best design").ravel(), [0.4, 0.4])
+
+
+def test_an_equality_is_drawn_where_it_is_met():
+    ego, x = omkrig.EGO([(0, 1), (0, 1)], constraint_bounds=[(1, 1)], constraint_names=["trim"]), X / [8, 1]
+    x = np.vstack([x, [0.3, 0.7]])
+    ego.tell(x, x[:, 0] ** 2, constraints=x.sum(axis=1))
+    (curve,) = studies.plot_contours(ego).axes[0].collections[-1].get_paths()
+    assert_allclose(curve.vertices.sum(axis=1), 1, atol=0.01)
+    left, right = studies.plot_slices(ego).axes[0].collections[-1].get_paths()
+    assert_allclose([left.vertices[:, 0].max(), right.vertices[:, 0].min()], 0.3, atol=0.015)
+
+
+def test_an_improvement_that_is_nowhere_expected_is_explained_and_not_drawn():
+    ego, x = omkrig.EGO([(0, 1), (0, 1)]), np.reshape(np.meshgrid(*[np.linspace(0, 1, 5)] * 2), (2, -1)).T
+    ego.tell(x, np.square(x - 0.5).sum(axis=1))
+    figure = studies.plot_contours(ego)
+    assert [axes.get_xlabel() for axes in figure.axes[2:]] == ["f", "standard deviation"]  # the colour bars
+    assert "no point on this plane promises a better value" in figure.get_supxlabel()
+
+
+@pytest.mark.parametrize("plot", ["plot_convergence", "plot_leave_one_out", "plot_slices", "plot_contours"])
+def test_every_colour_is_in_a_legend_that_fits(plot):
+    def colours(artists):
+        lines = {to_hex(each.get_color()) for each in artists if isinstance(each, Line2D)}
+        areas = [each for each in artists if isinstance(each, Patch | PolyCollection)]
+        return lines | {to_hex(np.ravel(each.get_facecolor())) for each in areas}
+
+    figure = getattr(studies, plot)(campaign())
+    (legend,) = figure.legends
+    drawn = [artist for axes in figure.axes for artist in (*axes.lines, *axes.patches, *axes.collections)]
+    assert colours(drawn) <= colours(legend.legend_handles)
+    assert legend.get_window_extent().width < figure.bbox.width
 
 
 def test_sensitivity_bars_are_sorted_and_named():

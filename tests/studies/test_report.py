@@ -1,5 +1,6 @@
 import base64
 import re
+from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
 from xml.etree import ElementTree
@@ -49,7 +50,8 @@ def test_a_running_jobs_page_is_self_contained_and_keeps_names_as_text():
     for words in (
         "Lowest feasible value: cost = 0.4 , in run 15",
         f"{name} 0.4 0 1 chord 0 0 1 at its lower bound",
-        "stiffness 0.4 0.4 active stress 0 5 inactive",
+        "Active constraints: stiffness.",
+        "Margin State stiffness 0.4 0.4 0 active stress 0 5 5 inactive",
         f"1 3 failed {message}",
     ):
         assert words in page.text
@@ -59,6 +61,33 @@ def test_a_running_jobs_page_is_self_contained_and_keeps_names_as_text():
     ]
     assert len(pictures) == 5
     assert '<b>"span"</b> & $\\x$' in "".join(ElementTree.fromstring(pictures[-1]).itertext())
+
+
+@pytest.mark.usefixtures("_no_pictures")
+@pytest.mark.parametrize(
+    ("steps", "results", "words"),
+    [
+        ("start initial local", [(8, 0), (7, 0), (6, 0)], "That is 2 (25%) lower than the start (run 1, f = 8)."),
+        ("start initial local", [(5, 1), (7, 0), (6, 0)], "1 (20%) higher than the start (run 1, f = 5), which was in"),
+        ("start initial local", [(np.nan, 0), (7, 0), (6, 0)], "the start failed"),
+        ("start initial local", [(5, 0), (7, 0), (6, 0)], "No run has improved on the start."),
+        (
+            "initial initial local",
+            [(8, 0), (1, 0), (-6, 0)],
+            "That is 7 lower than the best initial run (run 2, f = 1)",
+        ),
+    ],
+)
+def test_the_best_design_is_compared_with_the_start(steps, results, words):
+    ego, (objective, constraint) = omkrig.EGO([(0, 1)], constraint_bounds=[(None, 0.5)]), np.transpose(results)
+    ego.tell([0.1, 0.5, 0.9], objective, constraints=constraint)
+    assert words in Page(write_report(replace(ego.history, steps=tuple(steps.split())))).text
+
+
+def test_the_page_and_the_command_line_name_the_accuracy_alike(omk):
+    heading, row = omk("fit t.csv --inputs alpha mach --outputs drag -o m.npz").out.splitlines()[1:3]
+    omk("report m.npz")
+    assert " ".join(f"{heading} {row}".lower().split()) in Page("m.html").text.lower()
 
 
 @pytest.mark.usefixtures("_no_pictures")
@@ -82,7 +111,7 @@ def test_every_surrogate_reports_its_leave_one_out_error(name):
     [
         ([], "No run has finished yet"),
         ([(np.nan, np.nan)] * 2, "No run has given a usable result"),
-        ([(1.0, 2.0)], "constraint 2 0 violated"),
+        ([(1.0, 2.0)], "constraint 2 0 -2 violated"),
         ([(1.0, -1.0)] * 3, "f = 1 , in run 1"),
     ],
 )

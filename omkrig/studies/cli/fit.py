@@ -12,7 +12,7 @@ from omkrig._files import writing
 from omkrig._types import FloatArray
 from omkrig.mdao.case_table import CaseTable
 from omkrig.mdao.component_table import read_gradients, read_variances
-from omkrig.studies.accuracy import Accuracy
+from omkrig.studies.accuracy import MEASURES, Accuracy
 from omkrig.studies.cli.arguments import SURROGATES, one_line
 from omkrig.studies.cli.common import (
     columns_of,
@@ -132,9 +132,9 @@ def _for_a_table(message: str, table: Table) -> str:
 
 
 def _tabulate(outputs: Sequence[Accuracy]) -> str:
-    rows = [("output", "RMSE", "NRMSE", "in 95% interval", "fit")]
+    rows = [["output", *MEASURES, "fit"]]
     for each in outputs:
         name = one_line(f"{each.name} ({each.units})" if each.units else each.name)
-        rows.append((name, f"{each.rmse:.3g}", f"{each.nrmse:.3g}", f"{each.coverage:.0%}", each.verdict))
+        rows.append([name, *each.measures, each.verdict])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(("  " + "   ".join(map(str.ljust, row, widths))).rstrip() for row in rows)

@@ -15,6 +15,7 @@ from omkrig.studies.plots.drawing import (
     GREEN,
     GREY,
     INFEASIBLE,
+    INTERVAL,
     ORANGE,
     RED,
     canvas,
@@ -53,9 +54,9 @@ def plot_convergence(run: Source, *, figure: "Figure | None" = None) -> "Figure"
     _draw_runs(left, history, history.objective, history.best_so_far)
     best = history.best
     if best is not None and history.feasible[best]:
-        left.plot(best + 1, history.estimates[best, 0], **BEST, label="best")
+        left.plot(best + 1, history.estimates[best, 0], **BEST, label="best design")
         gaps = [np.abs(values - history.estimates[best, 0]) for values in (history.objective, history.best_so_far)]
-        tidy(right, "run", label("distance from the best", history.objective_units))
+        tidy(right, "run", label("difference from the best value", history.objective_units))
         _draw_runs(right, history, *(np.where(gap > 0, gap, np.nan) for gap in gaps))
     else:
         violation = np.where(np.isfinite(history.violation), history.violation, np.nan)
@@ -73,10 +74,10 @@ def _draw_runs(axes: Any, history: History, values: FloatArray, best: FloatArray
     infeasible = ~history.feasible & ~history.failed
     if np.isfinite(best).any():
         axes.step(runs, best, where="post", color=GREEN, label="best so far")
-    _mark(axes, runs, values, history.feasible, FEASIBLE, "feasible" if infeasible.any() else "run")
-    _mark(axes, runs, values, infeasible, INFEASIBLE, "infeasible")
+    _mark(axes, runs, values, history.feasible, FEASIBLE, "feasible run" if infeasible.any() else "run")
+    _mark(axes, runs, values, infeasible, INFEASIBLE, "infeasible run")
     along_top = FAILED | {"transform": axes.get_xaxis_transform(), "clip_on": False}
-    _mark(axes, runs, np.ones(len(runs)), history.failed, along_top, "failed")
+    _mark(axes, runs, np.ones(len(runs)), history.failed, along_top, "failed run")
     axes.set_xlim(0, len(history) + 1)
     axes.locator_params(axis="x", integer=True)
 
@@ -105,17 +106,17 @@ def plot_leave_one_out(source: Source, *, output: int | str | None = None, figur
     parity, residuals = figure.subplots(1, 2)
     name = label(subject.name, subject.units)
     ends = [actual.min(), actual.max()]
-    parity.plot(ends, ends, color=GREY, linewidth=1)
+    parity.plot(ends, ends, color=GREY, linewidth=1, label="perfect prediction")
     bars = mean[:, None] + std[:, None] * [-Z95, Z95, np.nan]  # one broken line draws much faster than many
-    parity.plot(np.repeat(actual, 3), bars.ravel(), color=BLUE, alpha=0.3, label="95 % interval")
-    residuals.axhspan(-Z95, Z95, color=BLUE, alpha=0.12, linewidth=0)
+    parity.plot(np.repeat(actual, 3), bars.ravel(), color=BLUE, alpha=0.2)
+    residuals.axhspan(-Z95, Z95, color=BLUE, alpha=0.2, linewidth=0, label=INTERVAL)
     residuals.axhline(0, color=GREY, linewidth=1)
     for axes, x, y in ((parity, actual, mean), (residuals, mean, scores)):
-        _mark(axes, x, y, ~outside, dots, "inside it")
-        _mark(axes, x, y, outside, dots | {"color": RED, "marker": "D"}, "outside it")
+        _mark(axes, x, y, ~outside, dots, f"inside the {INTERVAL}")
+        _mark(axes, x, y, outside, dots | {"color": RED, "marker": "D"}, f"outside the {INTERVAL}")
     tidy(parity, f"actual {name}", f"predicted {name}")
-    tidy(residuals, f"predicted {name}", "standardized residual")
-    legend(figure, parity)
+    tidy(residuals, f"predicted {name}", "error in standard deviations")
+    legend(figure, parity, residuals)
     return figure
 
 

@@ -1,5 +1,7 @@
 """What all plots share: the figure, colours, and labels in which a user's names stay text."""
 
+from itertools import accumulate
+from math import ceil
 from typing import TYPE_CHECKING, Any
 
 from omkrig._extras import require
@@ -9,11 +11,15 @@ if TYPE_CHECKING:
 
 # From Okabe and Ito's palette, which readers with colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#666666"
+CONSTRAINT_COLOURS = RED, ORANGE, "#CC79A7", "#56B4E9", "#F0E442", "#000000"
 
 FEASIBLE: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 4, "color": BLUE}
 INFEASIBLE: dict[str, Any] = FEASIBLE | {"marker": "^", "markersize": 5, "color": ORANGE, "markerfacecolor": "none"}
 FAILED: dict[str, Any] = FEASIBLE | {"marker": "x", "markersize": 6, "color": RED}
 BEST: dict[str, Any] = FEASIBLE | {"marker": "*", "markersize": 13, "color": GREEN, "markeredgecolor": "black"}
+EXCLUDED: dict[str, Any] = {"facecolor": (1, 1, 1, 0.6), "edgecolor": "#888888", "hatch": "///", "linewidth": 0}
+
+INTERVAL, PREDICTED_INFEASIBLE = "95% interval", "predicted infeasible"
 
 
 def canvas(figure: "Figure | None", width: float, height: float) -> "Figure":
@@ -38,7 +44,11 @@ def tidy(axes: Any, x_label: str, y_label: str = "") -> None:
 
 
 def legend(figure: "Figure", *axes: Any) -> None:
-    """One row above the plots, with each entry once."""
+    """Above the plots, with each entry once, in as few rows as the width allows."""
     entries = {text: handle for each in axes for handle, text in zip(*each.get_legend_handles_labels(), strict=True)}
     if entries:
-        figure.legend(entries.values(), entries, loc="outside upper center", ncols=len(entries), frameon=False)
+        room = figure.bbox.width / figure.dpi * 72 / require("matplotlib", "plot").rcParams["font.size"]  # in ems
+        widths = sorted((0.56 * len(text) + 4.8 for text in entries), reverse=True)
+        fitting = max(1, sum(total <= room + 2 for total in accumulate(widths)))
+        columns = ceil(len(entries) / ceil(len(entries) / fitting))
+        figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns, frameon=False)

@@ -4,30 +4,29 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from omkrig.studies.accuracy import Accuracy
+from omkrig.studies.accuracy import MEASURES, Accuracy
+from omkrig.studies.plots.contours import plot_contours
 from omkrig.studies.plots.diagnostics import plot_leave_one_out, plot_sensitivity, sensitivity_height
-from omkrig.studies.plots.landscape import MOST_SLICES, plot_contours, plot_slices, slices_grid
+from omkrig.studies.plots.slices import MOST_SLICES, plot_slices, slices_grid
 from omkrig.studies.report.markup import Html, note, picture, table, tag
 from omkrig.studies.report.run import number, quantity
 from omkrig.studies.sensitivity import sobol_indices
-from omkrig.studies.subject import Subject
+from omkrig.studies.subject import MOST_CONSTRAINTS, Subject, binding
 
 _SOBOL_WORK = 1e8  # products of sampled points, training points and inputs
 
 
 def accuracy_table(outputs: list[Accuracy]) -> Iterator[Html]:
     yield note(
-        "Each point is predicted by the model without it. The relative error is the RMS error over the standard "
-        "deviation of the data: 0 % is perfect, and 100 % no better than their average."
+        "Leave-one-out accuracy: each point is predicted by the surrogate without it. RMSE is the root mean square of "
+        "the errors. NRMSE is that over the standard deviation of the data: 0 is perfect, and 1 no better than their "
+        "average."
     )
-    rows = (
-        [each.name, f"{each.rmse:.3g}", each.units or "", f"{100 * each.nrmse:.3g} %", f"{100 * each.coverage:.0f} %"]
-        if np.isfinite(each.rmse)
-        else [each.name, "", "", "", ""]
-        for each in outputs
-    )
-    header = ["Output", "RMS error", "Units", "Relative error", "Inside the 95 % interval", "Fit"]
-    yield table(header, ([*row, each.verdict] for row, each in zip(rows, outputs, strict=True)))
+    rows = []
+    for each in outputs:
+        rmse, *others = each.measures if np.isfinite(each.rmse) else [""] * len(MEASURES)
+        rows.append([each.name, rmse, each.units or "", *others, each.verdict])
+    yield table(["Output", MEASURES[0], "Units", *MEASURES[1:], "Fit"], rows)
     yield from (tag("p", text) for each in outputs for text in each.remarks)
 
 
@@ -52,9 +51,12 @@ def pictures(subject: Subject) -> Iterator[Html]:
     through = "the best design" if is_run else "the middle of the ranges"
     rows, columns = slices_grid(min(free, MOST_SLICES))
     yield tag("h3", "Slices")
-    if free > 1:
-        yield note(f"Through {through}." + f" The {MOST_SLICES} most influential inputs." * (free > MOST_SLICES))
-    size = min(9.6, 3.5 + 2 * columns), 0.8 + 2.1 * rows
+    if remarks := _slice_remarks(subject, through):
+        yield note(remarks)
+    size = (
+        min(9.6, 3.5 + 2 * columns + 2 * bool(subject.constraints)),
+        0.8 + 2.1 * rows + 0.5 * bool(subject.constraints),
+    )
     yield picture(lambda figure: plot_slices(subject, figure=figure), "The prediction along each input", *size)
     if free > 1:
         yield tag("h3", "Contours")
@@ -64,6 +66,19 @@ def pictures(subject: Subject) -> Iterator[Html]:
         yield picture(lambda figure: plot_contours(subject, infill=infill, figure=figure), "Contours", 9.6, 4.3)
 
 
+def _slice_remarks(subject: Subject, through: str) -> str:
+    free, remarks = len(subject.free), []
+    if free > 1:
+        remarks.append(f"Each plot varies one input, and holds the others at {through}.")
+    if free > MOST_SLICES:
+        remarks.append(f"These are the {MOST_SLICES} most influential inputs.")
+    if subject.history is not None and subject.constraints:
+        remarks.append("Where the surrogates of the constraints predict a violation, the plot is hatched.")
+        if (count := len(binding(subject.history))) > MOST_CONSTRAINTS:
+            remarks.append(f"That counts only the {MOST_CONSTRAINTS} tightest of {count} constraints that could bind.")
+    return " ".join(remarks)
+
+
 def _contour_remarks(subject: Subject, through: str) -> str:
     remarks = []
     if len(subject.free) > 2:
@@ -71,8 +86,6 @@ def _contour_remarks(subject: Subject, through: str) -> str:
         held = [quantity(surrogate.input_names[k], point[k], surrogate.input_units[k]) for k in subject.influential[2:]]
         where = ", ".join(held) if len(held) <= 3 else f"the others at {through}"
         remarks.append(f"The two most influential inputs, with {where}. All points are projected on this plane.")
-    if subject.constraints:
-        remarks.append("Where the prediction is veiled in white, a constraint is expected to be violated.")
     return " ".join(remarks)
 
 

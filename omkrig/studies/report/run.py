@@ -4,7 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
+from omkrig._types import FloatArray
 from omkrig.ego.record.history import History
 from omkrig.studies.plots.diagnostics import plot_convergence
 from omkrig.studies.report.markup import Html, folded, note, picture, table, tag, warning
@@ -33,18 +35,56 @@ def overview(history: History) -> Iterator[Html]:
     counts = (
         f"{runs} run{'s' * (runs != 1)}: {feasible} feasible, {runs - feasible - failed} infeasible, {failed} failed."
     )
+    yield tag("p", counts)
     if best is not None and feasible:
         answer = quantity(history.objective_name, history.estimates[best, 0], history.objective_units)
         if history.noisy:
             answer += f" (estimated from noisy runs; standard error {history.standard_errors[best, 0]:.2g})"
         direction = "Highest" if history.maximize else "Lowest"
-        yield tag("p", tag("strong", f"{direction} feasible value: {answer}"), f", in run {best + 1}. {counts}")
+        yield tag("p", tag("strong", f"{direction} feasible value: {answer}"), f", in run {best + 1}.")
+        yield from (tag("p", text) for text in (_gain(history, best), _limits(history, best)) if text)
     else:
-        yield tag("p", counts)
         cause = "No run has given a usable result." if best is None else "The design below comes closest."
         yield warning(f"No feasible design has been found. {cause}")
     if 0.25 * runs < failed < runs:
         yield warning(f"{failed} of the {runs} runs failed. See Failures below.")
+
+
+def _start(history: History) -> tuple[int, str]:
+    """The run to compare with, and what it is: the user's own design, or else what the job began with."""
+    if "start" in history.steps:
+        return history.steps.index("start"), "the start"
+    rows = np.flatnonzero(np.isin(history.steps, ["initial", "earlier"]) & history.feasible)
+    if not len(rows):
+        return 0, "the first run"
+    values = history.estimates[rows, 0]
+    return int(rows[np.argmax(values) if history.maximize else np.argmin(values)]), "the best initial run"
+
+
+def _gain(history: History, best: int) -> str:
+    row, start = _start(history)
+    if np.array_equal(history.x[row], history.x[best]):
+        return f"No run has improved on {start}." * (len(history) > 1)
+    if history.failed[row]:
+        return f"There is nothing to compare it with: {start} failed."
+    before, after = history.estimates[[row, best], 0]
+    units = f" {history.objective_units}" if history.objective_units else ""
+    share = f" ({100 * abs(after / before - 1):.3g}%)" if np.sign(before) * np.sign(after) > 0 else ""
+    change = f"{abs(after - before):.4g}{units}{share} {'higher' if after > before else 'lower'} than"
+    had = f"run {row + 1}, {quantity(history.objective_name, before, history.objective_units)}"
+    remark = "" if history.feasible[row] else ", which was infeasible"
+    return f"That is {'the same as' if after == before else change} {start} ({had}){remark}."
+
+
+def _limits(history: History, best: int) -> str:
+    if not history.constraint_names:
+        return ""
+    active = [
+        name for name, state in zip(history.constraint_names, _states(history, best), strict=True) if state == "active"
+    ]
+    if not active:
+        return "No constraint is active at the best design."
+    return f"Active constraints: {', '.join(active[:8])}{f' and {len(active) - 8} more' * (len(active) > 8)}."
 
 
 def outcome(history: History) -> Iterator[Html]:
@@ -64,28 +104,54 @@ def outcome(history: History) -> Iterator[Html]:
 
 
 def _design(history: History, row: int) -> Html:
-    rows = []
-    for name, units, value, (lower, upper) in zip(
-        history.names, history.units, history.x[row], history.bounds, strict=True
+    rows, started = [], "start" in history.steps
+    starts = history.x[_start(history)[0]] if started else np.full(len(history.names), np.nan)
+    for name, units, value, start, (lower, upper) in zip(
+        history.names, history.units, history.x[row], starts, history.bounds, strict=True
     ):
         slack = _AT_BOUND * (upper - lower)
         place = "at its lower bound" if value <= lower + slack else "at its upper bound" * int(value >= upper - slack)
-        rows.append([name, number(value), units or "", number(lower), number(upper), place if slack else "fixed"])
-    return table(["Variable", "Value", "Units", "Lower", "Upper", "Remark"], rows)
+        rows.append(
+            [name, number(value), units or "", *map(number, (start, lower, upper)), place if slack else "fixed"]
+        )
+    return table(["Input", "Value", "Units", "Start", "Lower bound", "Upper bound", "Remark"], rows)
+
+
+def _margins(history: History, row: int) -> FloatArray:
+    """How far inside its nearer bound each constraint is, in its own units."""
+    values, (lower, upper) = history.estimates[row, 1:], history.constraint_bounds.T
+    spare = np.minimum(values - lower, upper - values)
+    return np.where(np.abs(spare) < 1e-12 * np.abs(values), 0.0, spare) + 0.0  # no rounding error, nor negative zero
+
+
+def _states(history: History, row: int) -> NDArray[np.str_]:
+    excess = -_margins(history, row) * history.constraint_scales
+    close = (margins(history, row) <= _ACTIVE) | (excess >= -history.constraint_tolerance)
+    violated = (excess > history.constraint_tolerance) & ~history.feasible[row]  # noise can excuse an equality
+    return np.where(violated, "violated", np.where(close | (excess > 0), "active", "inactive"))
 
 
 def _constraints(history: History, row: int) -> Iterator[Html]:
-    values, (lower, upper) = history.estimates[row, 1:], history.constraint_bounds.T
-    excess = np.maximum(lower - values, values - upper) * history.constraint_scales
-    close = (margins(history, row) <= _ACTIVE) | (excess >= -history.constraint_tolerance)
-    states = np.where(excess > history.constraint_tolerance, "violated", np.where(close, "active", "inactive"))
+    values, states, spare = history.estimates[row, 1:], _states(history, row), _margins(history, row)
+    starts = history.estimates[_start(history)[0], 1:] if "start" in history.steps else values * np.nan
     rows = [
-        [name, number(values[k]), units or "", number(lower[k]), number(upper[k]), str(states[k])]
+        [
+            name,
+            number(values[k]),
+            units or "",
+            *map(number, (starts[k], *history.constraint_bounds[k])),
+            f"{spare[k]:.3g}" if np.isfinite(spare[k]) else "",
+            str(states[k]),
+        ]
         for k, (name, units) in enumerate(zip(history.constraint_names, history.constraint_units, strict=True))
     ]
     counts = ", ".join(f"{count} {state}" for state, count in zip(*np.unique(states, return_counts=True), strict=True))
-    yield note(f"At this design: {counts}. An active constraint is at its bound.")
-    header, idle = ["Constraint", "Value", "Units", "Lower", "Upper", "State"], states == "inactive"
+    yield note(
+        f"At this design: {counts}. The margin is the distance to the nearer bound, and is negative beyond it. "
+        "An active constraint is at its bound, to within the tolerance."
+    )
+    header = ["Constraint", "Value", "Units", "Start", "Lower bound", "Upper bound", "Margin", "State"]
+    idle = states == "inactive"
     if idle.sum() <= 10:
         yield table(header, (rows[k] for k in np.argsort(idle, kind="stable")))
         return

@@ -1,0 +1,170 @@
+"""A cut through a surrogate over two inputs."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from omkrig._types import BoolArray, FloatArray
+from omkrig.ego.planning.criteria import Criterion, log_probability_between
+from omkrig.ego.planning.criteria import resolve as resolve_criterion
+from omkrig.studies.plots.cuts import best_label, chosen_inputs, input_label
+from omkrig.studies.plots.drawing import (
+    BEST,
+    CONSTRAINT_COLOURS,
+    EXCLUDED,
+    FAILED,
+    FEASIBLE,
+    INFEASIBLE,
+    PREDICTED_INFEASIBLE,
+    canvas,
+    label,
+    legend,
+    tidy,
+)
+from omkrig.studies.subject import Point, Source, Subject
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_GRID = 41
+_DECADES = 6  # of a logarithmic criterion that are shown
+_NEGLIGIBLE = 1e-4  # an improvement over the spread of the prediction, or a probability of one
+_GAIN = "The last plot is dark where a further run promises most, and white where it promises next to nothing."
+_NO_GAIN = "The infill criterion is not drawn: no point on this plane promises a better value."
+_CRITERIA = {
+    "ei": "expected improvement",
+    "aei": "expected improvement",
+    "em4": "probability of improvement",
+    "pi": "probability of improvement",
+    "lcb": "gain of the confidence bound",
+    "msp": "predicted improvement",
+    "mse": "standard deviation",
+}
+
+
+def plot_contours(
+    source: Source,
+    *,
+    output: int | str | None = None,
+    inputs: Sequence[int | str] | None = None,
+    at: Point | None = None,
+    bounds: Any = None,
+    infill: str | Criterion | None = "ei",
+    maximize: bool | None = None,
+    figure: "Figure | None" = None,
+) -> "Figure":
+    """The prediction, its deviation and the infill criterion over two inputs, with all samples projected on them.
+
+    For a run, the region that is predicted to be infeasible is hatched, and the criterion takes the constraints into
+    account. An improvement that is negligible everywhere is not drawn, and a line below the plots says so.
+
+    Parameters
+    ----------
+    source, output, at, bounds, figure
+        As for `plot_slices`.
+    inputs : pair of int or str, optional
+        By default the two most influential.
+    infill : str, criterion or None, default "ei"
+        As for `omkrig.minimize`. None leaves that panel out.
+    maximize : bool, optional
+        Which way the criterion looks. By default as the run does, or else down.
+    """
+    subject = Subject.of(source, output, bounds)
+    pair, point = chosen_inputs(subject, inputs, 2), subject.point(at)
+    if len(set(pair)) != 2 or len(pair) != 2:
+        raise ValueError("Contours need two different inputs that vary. For one input, use plot_slices.")
+    mesh = np.meshgrid(*(subject.along(k, _GRID) for k in pair))
+    x = np.tile(point, (_GRID**2, 1))
+    x[:, pair] = np.column_stack([each.ravel() for each in mesh])
+    mean, std = subject.predict(x)
+    margin, log_chance = _feasibility(subject, x)
+    name = label(subject.name, subject.units)
+    fields = [(name, mean, "viridis"), (label("standard deviation", subject.units), std, "Blues")]
+    criterion = None if infill is None else _criterion(subject, infill, maximize, mean, std, margin >= 0, log_chance)
+    if criterion is not None:
+        fields.append((*criterion, "Purples"))
+    figure = canvas(figure, 3.7 * len(fields), 4.2)
+    if infill is not None:
+        figure.supxlabel(_NO_GAIN if criterion is None else _GAIN, fontsize="medium")
+    panels = figure.subplots(1, len(fields), sharex=True, sharey=True)
+    limits = subject.bounds[pair] + np.diff(subject.bounds[pair]) * [-0.02, 0.02]  # or points on a bound are cut off
+    for axes, (title, values, colours) in zip(panels, fields, strict=True):
+        filled = axes.contourf(*mesh, values.reshape(_GRID, _GRID), levels=12, cmap=colours)
+        bar = figure.colorbar(filled, ax=axes, location="top", label=title, pad=0.02, shrink=0.88)
+        bar.ax.locator_params(nbins=4)
+        tidy(axes, input_label(subject, pair[0]), input_label(subject, pair[1]) if axes is panels[0] else "")
+        axes.locator_params(axis="x", nbins=4)
+        _draw_samples(axes, subject, pair)
+        axes.set(xlim=limits[0], ylim=limits[1])
+    _draw_constraints(panels[0], subject, mesh, x, margin)
+    legend(figure, panels[0])
+    return figure
+
+
+def _draw_constraints(axes: Any, subject: Subject, mesh: Any, x: FloatArray, margin: FloatArray) -> None:
+    """A line where each equality is met, and hatching where an inequality is not."""
+    for each, colour in zip(subject.constraints, CONSTRAINT_COLOURS, strict=False):
+        if each.lower == each.upper and np.ptp(np.sign(gap := each.model.mean(x) - each.lower)):
+            axes.contour(*mesh, gap.reshape(_GRID, _GRID), levels=[0], colors=colour, linewidths=1.5)
+            axes.plot([], [], color=colour, linewidth=1.5, label=f"meets {label(each.name)}")
+    if margin.min() < 0:
+        style = {"colors": [EXCLUDED["facecolor"]], "hatches": [EXCLUDED["hatch"]], "zorder": 1.5}
+        region = axes.contourf(*mesh, margin.reshape(_GRID, _GRID), levels=[2 * margin.min(), 0], **style)
+        region.set(edgecolor=EXCLUDED["edgecolor"], linewidth=0)
+        axes.fill([], [], **EXCLUDED, label=PREDICTED_INFEASIBLE)
+
+
+def _feasibility(subject: Subject, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The least predicted margin of the inequality constraints, and the logarithm of the chance that all hold."""
+    margin, log_chance = np.full(len(x), np.inf), np.zeros(len(x))
+    for each in subject.constraints:
+        if each.lower < each.upper:
+            margin = np.minimum(margin, each.margin(x))
+            lower, upper = np.array([[each.lower], [each.upper]])
+            log_chance += log_probability_between(each.model.mean(x), each.model.std(x), lower, upper)[0]
+    return margin, log_chance
+
+
+def _criterion(
+    subject: Subject,
+    infill: str | Criterion,
+    maximize: bool | None,
+    mean: FloatArray,
+    std: FloatArray,
+    allowed: BoolArray,
+    log_chance: FloatArray,
+) -> tuple[str, FloatArray] | None:
+    """The title and the values of the criterion's panel, or None if it promises next to nothing."""
+    criterion, history = resolve_criterion(infill), subject.history
+    sign = -1.0 if (history is not None and history.maximize if maximize is None else maximize) else 1.0
+    best = np.min(sign * subject.pick(subject.surrogate.training_y))
+    if history is not None and history.best is not None and maximize in (None, history.maximize):
+        best = sign * history.estimates[history.best, 0]
+    scores = criterion(sign * mean, std, float(best))[0]
+    title = _CRITERIA.get(infill, infill) if isinstance(infill, str) else "infill criterion"
+    if not getattr(criterion, "logarithmic", False):
+        return (title, np.where(allowed, scores, scores.min())) if allowed.any() else None
+    decades = (scores + log_chance) / np.log(10)
+    scale = (np.std(mean) or 1.0) if title == _CRITERIA["ei"] else 1.0
+    if not np.nanmax(decades) > np.log10(_NEGLIGIBLE * scale):
+        return None
+    return f"log10 of {title}", np.maximum(decades, np.nanmax(decades) - _DECADES)
+
+
+def _draw_samples(axes: Any, subject: Subject, pair: list[int]) -> None:
+    history, x = subject.history, subject.surrogate.training_x
+    dots = FEASIBLE | {"color": "white", "markeredgecolor": "black", "markeredgewidth": 0.6}
+    if history is None:
+        x = np.unique(x[:, pair], axis=0)
+        axes.plot(*x.T, **dots | {"markersize": 4 if len(x) < 150 else 2.5}, label="training point")
+        return
+    groups = [
+        (history.feasible, dots, "run" if (history.feasible | history.failed).all() else "feasible run"),
+        (~history.feasible & ~history.failed, INFEASIBLE, "infeasible run"),
+        (history.failed, FAILED, "failed run"),
+        (np.arange(len(history)) == history.best, BEST, best_label(history)),
+    ]
+    for rows, style, text in groups:
+        if rows.any():
+            axes.plot(*history.x[rows][:, pair].T, **style, label=text)

@@ -1,0 +1,119 @@
+"""Cuts through a surrogate along one input."""
+
+from collections.abc import Sequence
+from math import ceil
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from omkrig._types import BoolArray, FloatArray
+from omkrig.core.calibration import Z95
+from omkrig.studies.plots.cuts import best_label, chosen_inputs, input_label
+from omkrig.studies.plots.drawing import (
+    BEST,
+    BLUE,
+    CONSTRAINT_COLOURS,
+    EXCLUDED,
+    FEASIBLE,
+    INTERVAL,
+    PREDICTED_INFEASIBLE,
+    canvas,
+    label,
+    legend,
+    tidy,
+)
+from omkrig.studies.subject import Point, Source, Subject
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_SLICES = 12
+_ON_THE_CUT = 0.01  # share of each range within which a training point is drawn on a slice
+
+
+def plot_slices(
+    source: Source,
+    *,
+    output: int | str | None = None,
+    inputs: Sequence[int | str] | None = None,
+    at: Point | None = None,
+    bounds: Any = None,
+    figure: "Figure | None" = None,
+) -> "Figure":
+    """The prediction and its 95% interval along each input, with the others held at one point.
+
+    For a run, the parts that are predicted to be infeasible are hatched, and a bar names the constraint that is
+    violated. Up to six constraints are modelled for this: those nearest to their bounds at the best design.
+
+    Parameters
+    ----------
+    source : surrogate, run or path
+    output : int or str, optional
+        Needed if the surrogate has several. For a run it is the objective, unless it names a constraint.
+    inputs : sequence of int or str, optional
+        By default all that vary, or the 12 most influential.
+    at : array_like of shape (d,), or mapping of input name to value, optional
+        The point. By default a run's best design, or the middle of the bounds.
+    bounds : array_like of shape (d, 2), or mapping of input name to pair, optional
+        By default the run's, or the range of the training points.
+    figure : matplotlib.figure.Figure, optional
+        To draw on instead of a new one.
+    """
+    subject = Subject.of(source, output, bounds)
+    chosen, point = chosen_inputs(subject, inputs, MOST_SLICES), subject.point(at)
+    rows, columns = slices_grid(len(chosen))
+    figure = canvas(figure, max(6.0, 2.6 * columns), 0.7 + 2.3 * rows)
+    panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+    x, y = subject.surrogate.training_x, subject.pick(subject.surrogate.training_y)
+    history, kind = subject.history, "training point" if subject.history is None else "run"
+    best = None if history is None or not np.array_equal(point, subject.point(None)) else history.best
+    for place, (axes, k) in enumerate(zip(panels, chosen, strict=False)):
+        line = np.tile(point, (101, 1))
+        line[:, k] = subject.along(k, len(line))
+        mean, std = subject.predict(line)
+        axes.plot(line[:, k], mean, color=BLUE, label="prediction")
+        band = {"color": BLUE, "alpha": 0.2, "linewidth": 0}
+        axes.fill_between(line[:, k], mean - Z95 * std, mean + Z95 * std, **band, label=INTERVAL)
+        if (near := _on_the_cut(subject, point, k)).any():
+            axes.plot(x[near, k], y[near], **FEASIBLE | {"color": "black"}, label=f"{kind} on the slice")
+        if history is not None and best is not None:
+            axes.plot(point[k], history.estimates[best, 0], **BEST, label=best_label(history))
+        elif len(subject.free) > 1:
+            axes.axvline(point[k], color="black", linewidth=0.8, linestyle=":", label="point that all slices share")
+        _mark_violations(axes, subject, line, k)
+        tidy(axes, input_label(subject, k), "" if place % columns else label(subject.name, subject.units))
+        axes.locator_params(axis="x", nbins=3)
+    for axes in panels[len(chosen) :]:
+        axes.remove()
+    legend(figure, *panels[: len(chosen)])
+    return figure
+
+
+def _mark_violations(axes: Any, subject: Subject, line: FloatArray, along: int) -> None:
+    """Hatch the infeasible stretches, with a bar along the top for each constraint that is violated there."""
+    margins = [each.margin(line) for each in subject.constraints]
+    if not any((margin < 0).any() for margin in margins):
+        return
+    x = np.linspace(line[0, along], line[-1, along], 10 * len(line))
+    violated = np.array([np.interp(x, line[:, along], margin) < 0 for margin in margins])
+    upright = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+    axes.fill_between(x, 0, 1, violated.any(axis=0), **EXCLUDED, **upright, zorder=0, label=PREDICTED_INFEASIBLE)
+    for row, k in enumerate(np.flatnonzero(violated.any(axis=1))):
+        style = {
+            "color": CONSTRAINT_COLOURS[k],
+            "linewidth": 0,
+            "label": f"violates {label(subject.constraints[k].name)}",
+        }
+        axes.fill_between(x, 1.01 + 0.04 * row, 1.04 + 0.04 * row, violated[k], **style, **upright)
+
+
+def slices_grid(count: int) -> tuple[int, int]:
+    rows = ceil(count / 4)
+    return rows, ceil(count / rows)
+
+
+def _on_the_cut(subject: Subject, point: FloatArray, along: int) -> BoolArray:
+    x, (lower, upper) = subject.surrogate.training_x, subject.bounds[along]
+    close = np.abs(x - point) <= _ON_THE_CUT * np.diff(subject.bounds)[:, 0] + 1e-12 * np.abs(point)
+    close[:, along] = (lower <= x[:, along]) & (x[:, along] <= upper)
+    return np.asarray(close.all(axis=1))
