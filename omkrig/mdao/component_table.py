@@ -149,6 +149,8 @@ def _factor(table: Table | _Arrays, column: str, pattern: str, *parts: str | Non
 def spelling(table: Table | _Arrays, column: str) -> str:
     """A column's name without its unit, in the user's letter case: a file saved in capitals gives the same names."""
     key = table.resolve(column)
+    if isinstance(table, Table) and column == table._columns[key].alias:
+        return column
     return column[: len(key)] if column[: len(key)].casefold() == key.casefold() else key
 
 

@@ -51,7 +51,7 @@ def refuse_summaries(rows: list[Row], numeric: frozenset[int], source: str) -> N
             f"a limit on them{more * (len(found) > 1)}. Delete it or start it with #; if it is a run, "
             "give it another label."
         )
-    for row, others in _set_apart(labelled, rows):
+    for row, others in _set_apart(rows):
         if name := _statistic(row, others, numeric, _COMPUTED | _PICKED if len(row.numeric) > 1 else _COMPUTED):
             raise TableError(
                 f"{source}, line {row.line}: the row is set apart, and holds the {name} of the others. "
@@ -77,8 +77,8 @@ def _by_label(labelled: list[Row], rows: list[Row], numeric: frozenset[int]) -> 
             yield row
 
 
-def _set_apart(labelled: list[Row], rows: list[Row]) -> Iterator[tuple[Row, list[Row]]]:
-    """The rows beyond a gap, or with a first cell of another kind, and for each the rows that it could sum up."""
+def _set_apart(rows: list[Row]) -> Iterator[tuple[Row, list[Row]]]:
+    """The rows beyond a gap, or with an odd label, and for each the rows that it could sum up."""
     steps = np.diff([row.line for row in rows])
     gaps = (1 + np.flatnonzero(steps > steps.min(initial=len(rows) + rows[-1].line))).tolist()
     for gap in gaps[-3:]:
@@ -86,7 +86,8 @@ def _set_apart(labelled: list[Row], rows: list[Row]) -> Iterator[tuple[Row, list
     if gaps and gaps[0] <= _NEAR:
         yield from ((row, rows[gaps[0] :]) for row in rows[: gaps[0]])
     usual = Counter(map(_kind, rows[:200])).most_common(1)[0][0]
-    odd = {row.line: row for row in (*rows[:_NEAR], *rows[-_NEAR:]) if _kind(row) != usual or row in labelled[:_NEAR]}
+    ends = (*rows[:_NEAR], *rows[-_NEAR:])
+    odd = {row.line: row for row in ends if _kind(row) != usual or any(map(is_statistic, row.cells))}
     others = [row for row in rows if row.line not in odd] if odd else []
     yield from ((row, others) for row in odd.values())
 

@@ -139,3 +139,10 @@ def test_a_full_disk_is_named_and_costs_no_file(omk, monkeypatch, line):
     monkeypatch.setattr(os, "fsync", full)
     assert "error: result: No space left" in omk(f"{line} -o result", status=1).err
     assert (Path("result").read_text(), sorted(os.listdir())) == ("earlier", ["m.npz", "result", "t.csv"])
+
+
+def test_a_workbench_parameter_keeps_the_name_that_it_is_asked_by(omk):
+    Path("w.csv").write_text("# ,P1 - alpha [degree],P2 - cd\nName,P1,P2\nDP 0,1,0.1\nDP 1,2,0.3\nDP 2,4,0.4\n")
+    omk("fit w.csv --inputs P1 --outputs cd -o m.npz")
+    model = omkrig.load("m.npz")
+    assert (model.input_names, model.input_units, model.output_names) == (("P1",), ("degree",), ("cd",))

@@ -154,6 +154,7 @@ def test_labels_and_notes_have_no_role_in_a_sorted_sheet(omk, header, row):
     [
         ("Versuch,alpha,flap,cd", "{},{},{},{}", "'Versuch' could be an input or the number of the run"),
         ("alpha,flap,cd,Bemerkung", "{1},{2},{3},", "'Bemerkung', is empty. Choose .* with --objective"),
+        ("alpha,flap,cd,", "{1},{2},{3},{3}", "'column 4', has no name"),
         ("alpha,flap,cd,Re", "{1},{2},{3},6e6", "'Re', is the same in every row"),
         ("alpha,flap,cd,CPU time", "{1},{2},{3},{0}0", "'CPU time', seems to be about the solver"),
         ("alpha,flap,cl,cd", "{1},{2},{3},{3}", "'cl' could be an input or a result"),

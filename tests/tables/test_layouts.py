@@ -135,6 +135,7 @@ def zipped():
         (NAMED + "Max,6.1,0.3538\n", "line 6: .* the maximum"),
         (RUNS + "Media,3.25,0.2155\n", "line 6: .* the mean"),
         (RUNS + ",3.351,0.157\n", "line 6: .* the standard deviation"),
+        (BARE.replace("\n", ",\n") + "-1.6,0.0448,Min\n6.1,0.3538,Max\n", "line 6: .* the minimum"),
         (BARE + "\n3.25,0.2155\n", "line 7: .* the mean"),
         (BARE.replace(",", ";").replace(".", ",") + ";\n-1,6;0,0448\n1;\n", "line 7: .* the minimum"),
         ("x,y\n1,2\n2.5-3,4\n", "could be a range"),

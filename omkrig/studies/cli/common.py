@@ -35,7 +35,7 @@ def is_case_file(path: str) -> bool:
     if not Path(path).is_file():  # what is read from a pipe is gone
         return False
     with open(path, "rb") as file:
-        return file.read(6) == b"SQLite"
+        return file.read(15) == b"SQLite format 3"
 
 
 def open_sheet(arguments: Namespace, expected: Sequence[str] | None = None) -> Sheet:

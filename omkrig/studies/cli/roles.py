@@ -79,6 +79,7 @@ def _objective(table: Table, spare: list[str], *, inputs_known: bool) -> str:
     if inputs_known and (len(spare) == 1 or not filled):
         return last
     doubts = {
+        "has no name": last == f"column {table._columns[last].position}",
         "is empty": last not in filled,
         "is the same in every row": len(values) > 2 and len(set(values)) == 1,
         "seems to count the runs": _counts_rows(values) and len(spare) > 2,
