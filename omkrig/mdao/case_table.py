@@ -72,8 +72,8 @@ class CaseTable(Table):
     def _declare(self, meta: Mapping[str, Any], labels: Any, units: str | None) -> None:
         indices = meta.get("indices")
         if indices is not None:
-            flat = meta.get("flat_indices") or labels.ndim == 1
-            labels = labels.ravel()[np.ravel(indices)] if flat else labels[tuple(indices)]
+            flat = np.size(indices) == meta["size"]  # otherwise they pick whole rows
+            labels = (labels.ravel() if flat else labels)[np.ravel(indices)]
         names = labels.ravel().tolist()
         if meta.get("type") == "obj":
             signs = np.broadcast_to(_number(meta, "total_scaler", 1.0) < 0, len(names))

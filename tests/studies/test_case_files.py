@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import omkrig
-from omkrig.mdao.case_table import _bounds
+from omkrig.mdao.case_table import CaseTable, _bounds
 from tests.studies.helpers import numbers
 
 
@@ -59,6 +59,18 @@ def test_every_command_takes_a_case_file(omk):
     omk("report doe.sql")
     assert "<td>wing.size</td>" in Path("doe.html").read_text(encoding="utf-8")
     assert "doe.sql is a case file" in omk("suggest t.csv -o doe.sql", status=1).err
+
+
+@pytest.mark.parametrize(("indices", "elements"), [(om.slicer[:, 0], [0, 2]), ([1], [2, 3]), (([-1], [0]), [2])])
+def test_only_the_declared_elements_are_design_variables(indices, elements):
+    problem = om.Problem()
+    problem.model.add_subsystem("c", om.ExecComp("f = sum(y)", y=np.ones((2, 2))), promotes=["*"])
+    problem.model.add_design_var("y", lower=0, upper=2, indices=indices)
+    problem.driver.add_recorder(om.SqliteRecorder(Path("one.sql").resolve()))
+    problem.setup()
+    problem.run_driver()
+    problem.cleanup()
+    assert CaseTable("one.sql").design == {f"y[{k}]": (0, 2) for k in elements}
 
 
 def test_bounds_are_unscaled_whichever_version_recorded_them():
