@@ -38,9 +38,9 @@ PUBLISHED = {  # for each number of points: ordinary, first order, second order,
     },
 }
 MODELS = {
-    "ordinary": omkrig.Kriging,
-    "first order": lambda **options: omkrig.Kriging(trend="linear", **options),
-    "second order": lambda **options: omkrig.Kriging(trend="quadratic", **options),
+    "ordinary": lambda **options: omkrig.Kriging(kernel="gaussian", **options),
+    "first order": lambda **options: omkrig.Kriging(trend="linear", kernel="gaussian", **options),
+    "second order": lambda **options: omkrig.Kriging(trend="quadratic", kernel="gaussian", **options),
     "optimized": omkrig.OptimizedTrendKriging,
     "by leave-one-out": lambda **options: omkrig.OptimizedTrendKriging(objective="leave_one_out", **options),
 }

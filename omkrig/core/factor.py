@@ -7,7 +7,8 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from omkrig._types import FloatArray
-from omkrig.core.observations import Correlations
+from omkrig.core.observations import Matrix
+from omkrig.core.progress import advance
 
 
 def least_nugget(size: int) -> float:
@@ -16,10 +17,17 @@ def least_nugget(size: int) -> float:
 
 
 def solve_triangular(matrix: FloatArray, rhs: FloatArray, *, lower: bool, transpose: bool = False) -> FloatArray:
-    """Solve for a 2-D right-hand side, which may be complex, without the overhead of scipy's checks."""
+    """Solve for a 2-D right-hand side, without the overhead of scipy's checks.
+
+    It may be complex, or in extended precision if the other triangle of the matrix is zero.
+    """
     if rhs.dtype.kind == "c":
         real, imaginary = (solve_triangular(matrix, r, lower=lower, transpose=transpose) for r in (rhs.real, rhs.imag))
         return real + 1j * imaginary
+    if rhs.dtype.char == "g":  # extended precision, by one step of iterative refinement
+        rough = solve_triangular(matrix, rhs.astype(float), lower=lower, transpose=transpose)
+        rest = rhs - (matrix.T if transpose else matrix) @ rough.astype(rhs.dtype)
+        return rough.astype(rhs.dtype) + solve_triangular(matrix, rest.astype(float), lower=lower, transpose=transpose)
     if rhs.shape[1] == 1:
         return blas.dtrsv(matrix, rhs[:, 0], lower=lower, trans=transpose)[:, None]
     return blas.dtrsm(1.0, matrix, rhs, lower=lower, trans_a=transpose)
@@ -37,9 +45,10 @@ class Factor:
     nugget: float
 
     @classmethod
-    def of(cls, correlations: Correlations, noise: FloatArray | float = 0.0, nugget: float = 0.0) -> Self:
+    def of(cls, correlations: Matrix, noise: FloatArray | float = 0.0, nugget: float = 0.0) -> Self:
         """Factor with at least `nugget`, and with ten times more for as long as that fails."""
         while nugget < 1:
+            advance()
             matrix = correlations.matrix()
             nugget = max(nugget, least_nugget(len(matrix)))
             diagonal = matrix.reshape(-1, order="F")[:: len(matrix) + 1]
@@ -81,13 +90,21 @@ class Regression:
     @classmethod
     def of(cls, factor: Factor, design: FloatArray, y: FloatArray) -> Self:
         terms = design.shape[1]
-        white = factor.whiten(np.column_stack([design, y]))
+        columns = np.empty((len(y), terms + 1), order="F")
+        columns[:, :terms], columns[:, terms] = design, y
+        white = factor.whiten(columns)
         triangle = lapack.dgeqrf(white)[0]  # QR rather than normal equations, which would square the condition
         upper = np.asfortranarray(triangle[:terms, :terms])
         coefficients = blas.dtrsv(upper, triangle[:terms, terms])
         residual = white[:, terms] - white[:, :terms] @ coefficients
         weights = factor.unwhiten(residual[:, None])[:, 0]
         return cls(white[:, :terms], upper, coefficients, weights, float(residual @ residual))
+
+    def precision_diagonal(self, factor: Factor) -> FloatArray:
+        """The diagonal of `precision`, in half its time."""
+        spread = factor.unwhiten(solve_triangular(self.upper, self.design.T, lower=False, transpose=True).T)
+        inverse = lapack.dtrtri(factor.lower, lower=True)[0]
+        return np.einsum("ij,ij->j", inverse, inverse) - np.einsum("ij,ij->i", spread, spread)
 
     def precision(self, factor: Factor, *, overwrite: bool = False) -> FloatArray:
         """The lower triangle of Q = C⁻¹ - C⁻¹F (FᵀC⁻¹F)⁻¹ FᵀC⁻¹. See `Factor.inverse` for `overwrite`."""

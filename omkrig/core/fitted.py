@@ -1,7 +1,7 @@
 """A fitted model of one output, in the user's units and in bounded memory."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -10,9 +10,11 @@ import numpy as np
 from omkrig._types import FloatArray
 from omkrig.core.model import HeldOut, Method, Model, Prediction, Settings
 from omkrig.core.sample import Sample
+from omkrig.core.smoothness import HARMLESS_NOISE, PointMean, extended, rounding_noise, smoothed
 from omkrig.core.threads import threads_for
 
 _CHUNK = 1 << 17  # numbers in one temporary of a prediction
+MOST_SMOOTH_POINTS = 10_000  # a larger call is a sampling study, which needs speed more than the last digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,39 @@ class Fitted:
         if len(x) <= self._rows:
             return self.model.mean(sample.scale(x)) * sample.y_scale + sample.y_offset
         return np.concatenate([self.model.mean(part) for part in self._chunks(x)]) * sample.y_scale + sample.y_offset
+
+    def smooth_mean(self, x: FloatArray) -> FloatArray:
+        """The mean without rounding noise, which can take several times as long. See `smoothness`."""
+        if not self._is_noisy:
+            return self.mean(x)
+        if len(x) == 1 and self._point_mean and x.dtype.char == "d":
+            return np.array([self._point_mean(x[0])])
+        sample = self.sample
+        if len(x) <= self._rows:
+            scaled = self.model.mean(extended(sample.scale(x)))
+        else:
+            scaled = np.concatenate([self.model.mean(extended(part)) for part in self._chunks(x)])
+        return scaled.astype(x.dtype) * sample.y_scale + sample.y_offset
+
+    @cached_property
+    def _is_noisy(self) -> bool:
+        if self.model.settings.parts:  # an approximation sees to its own smoothness
+            return False
+        return rounding_noise(self.model, self.sample, precise=False) > HARMLESS_NOISE
+
+    @cached_property
+    def _point_mean(self) -> PointMean | None:
+        return PointMean.of(self.model, self.sample)
+
+    def smoothed(self, method: Method) -> Self:
+        """With a model for which `smooth_mean` keeps its word."""
+        with threads_for(_observed(self.sample)):
+            model = smoothed(method, self.sample, self.model) if self._is_noisy else self.model
+        return self if model is self.model else replace(self, model=model)
+
+    def std(self, x: FloatArray) -> FloatArray:
+        sample = self.sample
+        return self.model.std(sample.scale(x)) * sample.y_scale if len(x) <= self._rows else self.predict(x).std
 
     def mean_gradient(self, x: FloatArray) -> FloatArray:
         parts = [self.sample.scale(x)] if len(x) <= self._rows else self._chunks(x)

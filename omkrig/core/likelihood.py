@@ -10,7 +10,7 @@ from scipy.linalg import blas
 from omkrig._types import FloatArray
 from omkrig.core.factor import Factor, Regression
 from omkrig.core.kernels import Kernel
-from omkrig.core.observations import Correlations, Noise, Observations
+from omkrig.core.observations import Matrix, Noise, Observations
 
 LEAST_VARIANCE = 1e-26  # of a standardized output that its trend fits exactly
 
@@ -67,8 +67,8 @@ class Likelihood:
     def _spent(self) -> int:
         return self.design.shape[1] if self.restricted else 0
 
-    def _solve(self, correlations: Correlations, noise_ratio: float) -> tuple[Factor, Regression, float, float]:
-        """Also σ² and the value."""
+    def solve(self, correlations: Matrix, noise_ratio: float) -> tuple[Factor, Regression, float, float]:
+        """The factor, the trend, σ² and the value."""
         factor = Factor.of(correlations, self.noise.diagonal(noise_ratio))
         regression = Regression.of(factor, self.design, self.observations.y)
         variance = process_variance(regression, self.noise, noise_ratio, self._spent)
@@ -78,7 +78,7 @@ class Likelihood:
         return factor, regression, variance, value
 
     def value(self, kernel: Kernel, noise_ratio: float) -> float:
-        return self._solve(self.observations.correlations(kernel), noise_ratio)[-1]
+        return self.solve(self.observations.correlations(kernel), noise_ratio)[-1]
 
     def value_and_gradient(self, kernel: Kernel, noise_ratio: float) -> tuple[float, FloatArray]:
         """By the adjoint: ∂ = Σ W ∘ ∂C with W = ½(C⁻¹ - ααᵀ/σ²), one inversion however many the parameters.
@@ -86,7 +86,7 @@ class Likelihood:
         For the restricted likelihood, Q stands in place of C⁻¹.
         """
         noise, correlations = self.noise, self.observations.correlations(kernel)
-        factor, regression, variance, value = self._solve(correlations, noise_ratio)
+        factor, regression, variance, value = self.solve(correlations, noise_ratio)
         inverse = regression.precision(factor, overwrite=True) if self.restricted else factor.inverse(overwrite=True)
 
         # The lower triangle of 2W counts each pair once, and so wants half its diagonal.

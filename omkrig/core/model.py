@@ -40,6 +40,7 @@ class Settings:
     variance: float | None = None  # σ²; None to estimate it
     calibration: float = 1.0  # multiplies every deviation
     notes: dict[str, Any] = field(default_factory=dict)  # plain JSON; `summary` shows each under its key
+    parts: dict[str, Any] = field(default_factory=dict)  # plain JSON: the rest of a model that is an approximation
 
     def record(self, sample: Sample) -> dict[str, Any]:
         """As plain JSON, with the length scales in the user's units so that they suit another sample too."""
@@ -55,6 +56,7 @@ class Settings:
             "variance": self.variance,
             "calibration": self.calibration,
             "notes": self.notes,
+            **({"parts": self.parts} if self.parts else {}),
         }
 
     @classmethod
@@ -70,7 +72,9 @@ class Settings:
         if not valid or lengths.min() < 1e-100:  # whose inverse squares would overflow
             raise ValueError("a hyperparameter is out of range")
         kernel, basis = KERNELS[record["kernel"]].from_record(lengths, record), _basis(record, sample)
-        return cls(kernel, basis, ratio, nugget, variance, calibration, {**record["notes"]})
+        return cls(
+            kernel, basis, ratio, nugget, variance, calibration, {**record["notes"]}, {**record.get("parts", {})}
+        )
 
 
 def _basis(record: dict[str, Any], sample: Sample) -> Basis:
@@ -103,7 +107,10 @@ class Model(Protocol):
     @property
     def log_likelihood(self) -> float: ...
 
-    def mean(self, x: FloatArray) -> FloatArray: ...
+    def mean(self, x: FloatArray) -> FloatArray:
+        """In the precision of x."""
+
+    def std(self, x: FloatArray) -> FloatArray: ...
 
     def mean_gradient(self, x: FloatArray) -> FloatArray: ...
 

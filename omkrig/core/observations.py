@@ -21,16 +21,21 @@ class Noise:
     nugget: FloatArray | float = 0.0
     pattern: FloatArray | None = None  # (N,)
     known: bool = False
+    in_response: bool = False  # a uniform noise that new values have too, so that it counts in their deviation
 
     def diagonal(self, ratio: float) -> FloatArray | float:
         return self.nugget if self.pattern is None else self.nugget + ratio * self.pattern
 
 
-class Correlations(Protocol):
+class Matrix(Protocol):
     """The correlation matrix R of N observations under one kernel."""
 
     def matrix(self) -> FloatArray:
         """A new (N, N) array in Fortran order, of which only the lower triangle counts."""
+
+
+class Correlations(Matrix, Protocol):
+    """R with its derivatives."""
 
     def parameter_gradient(self, lower: FloatArray) -> FloatArray:
         """Σᵢⱼ lowerᵢⱼ ∂Rᵢⱼ for each kernel parameter. `lower` is zero above its diagonal, and may be overwritten."""
@@ -78,10 +83,13 @@ class Values:
         return kernel.between(x, self.x)
 
     def leave_out(self, precision: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Errors (Qy)ᵢ / Qᵢᵢ and variances 1 / Qᵢᵢ (Dubrule 1983); NaN where the trend cannot spare the row."""
-        diagonal = precision.diagonal()
-        variance = 1 / np.where(diagonal > 1e-13 * max(1.0, np.median(diagonal)), diagonal, np.nan)
-        return weights * variance, variance
+        return leave_values_out(precision.diagonal(), weights)
+
+
+def leave_values_out(diagonal: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Errors (Qy)ᵢ / Qᵢᵢ and variances 1 / Qᵢᵢ (Dubrule 1983); NaN where the trend cannot spare the row."""
+    variance = 1 / np.where(diagonal > 1e-13 * max(1.0, np.median(diagonal)), diagonal, np.nan)
+    return weights * variance, variance
 
 
 class _Strips:

@@ -47,6 +47,16 @@ def length_penalty(offsets: FloatArray) -> tuple[float, FloatArray]:
     return float(value), pull + (common / _COMMON_WIDTH**2 - pull.sum()) / len(offsets)
 
 
+def length_curvature(offsets: FloatArray) -> FloatArray:
+    """The curvature (d, d) of a quadratic that touches `length_penalty` there and lies above it."""
+    size = len(offsets)
+    spread = offsets - offsets.sum() / size
+    weights = 3 / (2 * _SPREAD_WIDTH**2 + spread * spread)
+    curvature = ((weights.sum() + _COMMON_WIDTH**-2) / size - weights - weights[:, None]) / size
+    curvature.ravel()[:: size + 1] += weights
+    return curvature
+
+
 @dataclass(frozen=True, eq=False)
 class Search:
     """A local search from a few starts, over length scales, kernel shape and noise ratio.

@@ -1,10 +1,11 @@
 """Ordinary and universal kriging: a given trend, and hyperparameters by maximum likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from omkrig._types import FloatArray
+from omkrig._types import FloatArray, IntArray
 from omkrig.core.basis import Basis, independent_columns, total_order_size
 from omkrig.core.calibration import calibration
 from omkrig.core.kernels import KERNELS, make_kernel
@@ -38,6 +39,10 @@ class Universal:
 
     def condition(self, sample: Sample, settings: Settings) -> Posterior:
         return Posterior.of(self.observe(sample), settings)
+
+    def on_rows(self, rows: IntArray) -> Self:
+        """The method for those rows of its sample."""
+        return replace(self, nugget=self.nugget[rows]) if isinstance(self.nugget, np.ndarray) else self
 
     def observe(self, sample: Sample) -> Observations:
         """The values, with their noise if the sample states it."""

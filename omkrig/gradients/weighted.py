@@ -123,6 +123,9 @@ class WeightedModel:
     def mean(self, x: FloatArray) -> FloatArray:
         return self._blend(x).mean
 
+    def std(self, x: FloatArray) -> FloatArray:
+        return self.predict(x).std
+
     def mean_gradient(self, x: FloatArray) -> FloatArray:
         return self._mean_gradient(self._blend(x))
 

@@ -60,6 +60,11 @@ def sobol_indices(
     -------
     SobolIndices
         Shaped (d,) for a surrogate trained on y (n,), and (k, d) otherwise. A constant output has indices of 0.
+
+    Warns
+    -----
+    UserWarning
+        If the surrogate predicts poorly, since its indices are then not those of the response.
     """
     if not isinstance(samples, Integral) or samples < 2:
         raise ValueError(f"samples must be an integer of 2 or more, not {samples!r}.")
@@ -97,9 +102,10 @@ def _function_of(
         return lambda x: _point_by_point(source, x), box_of(bounds, np.zeros((len(names), 2)), names), names, ()
     found = source if isinstance(source, Subject) else resolve(source)
     if isinstance(found, Surrogate):
+        found._warn_if_poor()
         box = box_of(bounds, data_range(found.training_x), found.input_names)
         return found.mean, box, found.input_names, found.output_names
-    subject = Subject.of(found, bounds=bounds)
+    subject = Subject.of(found, bounds=bounds).judged()
     return subject.mean, subject.bounds, subject.surrogate.input_names, (subject.name,)
 
 

@@ -117,6 +117,11 @@ class Subject:
         box = box_of(bounds, data_range(found.training_x), found.input_names)
         return cls(found, index_of(output or 0, found.output_names, "output"), box)
 
+    def judged(self) -> Self:
+        """The same, after a warning if the model is too poor to draw conclusions from."""
+        self.surrogate._warn_if_poor(self.column)
+        return self
+
     @property
     def name(self) -> str:
         return self.surrogate.output_names[self.column]
@@ -138,7 +143,7 @@ class Subject:
         return self._fit.mean(x)
 
     def predict(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return self._fit.predict(x)[:2]
+        return self._fit.smooth_mean(x), self._fit.std(x)
 
     def held_out(self) -> tuple[FloatArray, FloatArray]:
         """The leave-one-out prediction and deviation for each training row."""

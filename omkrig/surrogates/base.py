@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from openmdao.surrogate_models.surrogate_model import SurrogateModel
 
 from omkrig._types import FloatArray, IntArray
-from omkrig.core.fitted import Fitted
+from omkrig.core.fitted import MOST_SMOOTH_POINTS, Fitted
 from omkrig.core.model import Method
+from omkrig.core.progress import showing
 from omkrig.core.sample import Sample, find_sites
 from omkrig.surrogates.archive import StrPath, write_archive
 from omkrig.surrogates.cache import TrainingCache
@@ -23,7 +24,7 @@ from omkrig.surrogates.summary import summarize
 from omkrig.surrogates.trained import Trained
 from omkrig.surrogates.validation import LeaveOneOut
 
-MODEL_FILE, MODEL_FILE_VERSION = "omkrig model file", 1
+MODEL_FILE, MODEL_FILE_VERSION = "omkrig model file", 2
 MEMORY_LIMIT_GB = 4.0
 _OPENMDAO_KEYWORDS = {"verbose", "method", "tol", "ftol", "gtol", "eps", "maxiter", "maxfun", "disp", "iprint"}
 
@@ -45,6 +46,7 @@ class Surrogate(SurrogateModel):
         declare = self.options.declare
         declare("eval_rmse", default=False, types=bool, desc="Whether `predict` returns the deviation too.")
         declare("warm_start", default=False, types=bool, desc="Start each training from the last one's result.")
+        declare("progress", default=True, types=bool, desc="Show a training that takes over 5 s on stderr.")
         declare(
             "training_cache",
             default=None,
@@ -66,6 +68,10 @@ class Surrogate(SurrogateModel):
         as in optimization.
         """
         raise NotImplementedError
+
+    def _method_for(self, sample: Sample, sites: IntArray) -> Method:
+        """The method for one output of the user's data, which may depend on their size."""
+        return self._method(sample.dimension, sites)
 
     def _sites(self, data: TrainingData) -> IntArray:
         """Repeated rows become one, unless a nugget lets them differ."""
@@ -154,12 +160,15 @@ class Surrogate(SurrogateModel):
         if sites.max() == 0:
             raise ValueError(f"All {len(sites)} rows of x are one point. Kriging needs at least 2 distinct points.")
         self._require_memory(int(sites.max()) + 1, dimension, count)
-        method = self._method(dimension, sites)
-        samples = [self._sample(data, output, sites) for output in range(count)]
-        if records is None:
-            fits = [Fitted.train(method, *pair) for pair in zip(samples, self._starts(data), strict=True)]
-        else:
-            fits = [Fitted.restore(method, *pair) for pair in zip(samples, records, strict=True)]
+        fits = []
+        for output, record in enumerate(self._starts(data) if records is None else records):
+            sample = self._sample(data, output, sites)
+            method = self._method_for(sample, sites)
+            with showing(f"{type(self).__name__} of {outputs.names[output]}" if self.options["progress"] else None):
+                if records is None or record is None:
+                    fits.append(Fitted.train(method, sample, record).smoothed(method))
+                else:
+                    fits.append(Fitted.restore(method, sample, record))
         self._trained = Trained(data, sites, tuple(fits), inputs, outputs, as_json(self.options))
         self.trained = True
 
@@ -191,12 +200,13 @@ class Surrogate(SurrogateModel):
     def mean(self, x: ArrayLike) -> FloatArray:
         """The prediction at points x (p, d): shape (p,) or (p, k), following y."""
         points = self._points(x)
-        return self._like_y([fit.mean(points) for fit in self._state.fits])
+        mean = Fitted.smooth_mean if len(points) <= MOST_SMOOTH_POINTS else Fitted.mean
+        return self._like_y([mean(fit, points) for fit in self._state.fits])
 
     def std(self, x: ArrayLike) -> FloatArray:
         """The standard deviation of `mean`, with its shape. It includes the uncertainty of the trend."""
         points = self._points(x)
-        return self._like_y([fit.predict(points).std for fit in self._state.fits])
+        return self._like_y([fit.std(points) for fit in self._state.fits])
 
     def mean_gradient(self, x: ArrayLike) -> FloatArray:
         """The gradient of `mean` in the user's units: shape (p, d) or (p, k, d)."""
@@ -214,10 +224,9 @@ class Surrogate(SurrogateModel):
         NaN passes through, as a diverging solver expects of a component.
         """
         points, fits = self._any_points(x), self._state.fits
-        if self.options["eval_rmse"]:
-            means, stds, *_ = zip(*(fit.predict(points) for fit in fits), strict=True)
-            return np.column_stack(means), np.column_stack(stds)
-        return fits[0].mean(points)[:, None] if len(fits) == 1 else np.column_stack([f.mean(points) for f in fits])
+        mean = Fitted.smooth_mean if len(points) <= MOST_SMOOTH_POINTS else Fitted.mean
+        means = mean(fits[0], points)[:, None] if len(fits) == 1 else np.column_stack([mean(f, points) for f in fits])
+        return (means, np.column_stack([fit.std(points) for fit in fits])) if self.options["eval_rmse"] else means
 
     def linearize(self, x: ArrayLike) -> FloatArray:
         """OpenMDAO's Jacobian of the mean at one point x (d,): shape (k, d)."""
@@ -246,8 +255,17 @@ class Surrogate(SurrogateModel):
         return summarize(kind, state, self._findings(), noises)
 
     def _findings(self) -> list[Findings]:
-        state, loo = self._state, self.loo()
-        return [Findings.measured(state, output, loo, self._row_noise(output)) for output in range(len(state.fits))]
+        state = self._state
+        if not state.findings:
+            loo = self.loo()
+            state.findings[:] = [Findings.measured(state, k, loo, self._row_noise(k)) for k in range(len(state.fits))]
+        return state.findings
+
+    def _warn_if_poor(self, output: int | None = None) -> None:
+        """For whatever draws conclusions from one output, or from all."""
+        for k, (found, name) in enumerate(zip(self._findings(), self.output_names, strict=True)):
+            if output in (None, k):
+                found.warn_if_poor(name)
 
     def _row_noise(self, output: int) -> FloatArray | None:
         """The noise variance of each training row, if the model has any."""

@@ -1,5 +1,6 @@
 """How far one output of a surrogate can be trusted. The summary, the command line and the report all judge by this."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Self
 
@@ -60,3 +61,18 @@ class Findings:
     def is_smoothed(self) -> bool:
         """On noisy data the length scales grow until even the least nugget smooths."""
         return self.miss > _LARGEST_MISS * self.spread > 0
+
+    def warn_if_poor(self, name: str) -> None:
+        """For whatever draws conclusions from the model of the output `name`."""
+        if self.is_poor:
+            doubt = f"its leave-one-out error is {self.nrmse:.0%} of the spread of the data"
+        elif self.is_flattered and self.between > _POOR_NRMSE * self.spread:
+            doubt = f"between the training points it is uncertain by {self.between / self.spread:.0%} of their spread"
+        else:
+            return
+        message = f"The surrogate of {name!r} is poor: {doubt}. Do not rely on what is drawn from it; add points."
+        warnings.warn(message, PoorModelWarning, stacklevel=4)
+
+
+class PoorModelWarning(UserWarning):
+    """A plot or a sensitivity comes from a surrogate that predicts poorly."""

@@ -1,12 +1,30 @@
 """Ordinary and universal kriging."""
 
 from dataclasses import replace
+from functools import partial
+from numbers import Integral
 
-from omkrig._types import IntArray
+import numpy as np
+
+from omkrig._types import FloatArray, IntArray
+from omkrig.core.adaptive import MOST_SEARCHED, Adaptive
 from omkrig.core.model import Method
+from omkrig.core.patchwork import Patchwork, patch_size
+from omkrig.core.sample import Sample
+from omkrig.core.universal import Universal
 from omkrig.surrogates.base import Surrogate
-from omkrig.surrogates.options import declare_kernel, declare_nugget, declare_trend, trend_order, universal
+from omkrig.surrogates.options import (
+    SMOOTHING_NUGGET,
+    declare_kernel,
+    declare_nugget,
+    declare_trend,
+    require_memory,
+    trend_order,
+    universal,
+)
 from omkrig.trends.automatic import Automatic
+
+MAX_EXACT_POINTS = 6000
 
 
 class Kriging(Surrogate):
@@ -18,8 +36,9 @@ class Kriging(Surrogate):
     ----------
     trend : {"constant", "linear", "quadratic", "auto"} or int, default "constant"
         The total order of the trend. "auto" takes a sparse polynomial in place of the constant on clear evidence.
-    kernel : {"gaussian", "matern32", "matern52", "cubic_spline", "power_exponential", "auto"}, default "gaussian"
-        "auto" takes a Matérn kernel in place of the Gaussian one on clear evidence.
+    kernel : {"gaussian", "matern32", "matern52", "cubic_spline", "power_exponential", "auto"}, optional
+        By default it is Gaussian, unless the data call for a Matérn kernel or for a nugget: kinks, scatter, or near
+        repeats that disagree. "auto" chooses the kernel only, and always interpolates.
     exponent : float, optional
         Fixes the exponent of the power-exponential kernel.
     length_scales : float or array_like of shape (d,), optional
@@ -28,6 +47,10 @@ class Kriging(Surrogate):
         Steady the length scales with a weak prior; False is plain maximum likelihood.
     nugget : float or array_like of shape (n,), optional
         Added to the diagonal of the correlation matrix, to smooth the data.
+    max_exact_points : int, default 6000
+        More distinct points are modelled in overlapping patches, at a cost in proportion to their number.
+    progress : bool, default True
+        Show a training that takes over 5 s on stderr.
     eval_rmse : bool, default False
         Whether `predict` returns the deviation too.
     warm_start : bool, default False
@@ -50,13 +73,48 @@ class Kriging(Surrogate):
     def _declare_options(self) -> None:
         super()._declare_options()
         declare_trend(self.options, "auto")
-        declare_kernel(self.options, "auto")
+        declare_kernel(self.options, "auto", default=None)
         declare_nugget(self.options)
+        self.options.declare(
+            "max_exact_points",
+            default=MAX_EXACT_POINTS,
+            types=Integral,
+            lower=20,
+            desc="More distinct points than this are modelled in overlapping patches, of at most this size.",
+        )
         self.options.declare("lapack_driver", default="gesvd", types=str, desc="Accepted, and without effect.")
 
     def _method(self, dimension: int, sites: IntArray | None = None) -> Method:
+        """Only a user's own data is adapted to. The optimizer has other ways with awkward responses."""
         trend, kernel = (self.options[name] == "auto" for name in ("trend", "kernel"))
         base = universal(self.options, dimension, sites, order=0 if trend else trend_order(self.options["trend"]))
-        if not (trend or kernel):
+        adapts = sites is not None and self.options["kernel"] is None and base.length_scales is None
+        if trend or kernel:
+            return Automatic(replace(base, kernel="gaussian") if kernel else base, trend, kernel or adapts)
+        if sites is None or not (adapts or sites.max() >= MOST_SEARCHED):
             return base
-        return Automatic(replace(base, kernel="gaussian") if kernel else base, trend, kernel)
+        may_smooth = adapts and bool(np.max(base.nugget) <= SMOOTHING_NUGGET)
+        return Adaptive(**vars(base), may_roughen=adapts, may_smooth=may_smooth)
+
+    def _method_for(self, sample: Sample, sites: IntArray) -> Method:
+        method, most = self._method(sample.dimension, sites), int(self.options["max_exact_points"])
+        if len(sample) <= most:
+            return method
+        assert isinstance(method, Universal | Automatic)
+        size = min(patch_size(len(sample), sample.dimension), most)
+        return Patchwork(partial(on_patch, method, sample.x_scale), size)
+
+    def _require_memory(self, sites: int, dimension: int, outputs: int) -> None:
+        """Training holds up to six matrices. Each further output keeps one, unless it is in patches."""
+        most = int(self.options["max_exact_points"])
+        numbers = sites**2 * (5 + outputs) if sites <= most else 6 * min(patch_size(sites, dimension), most) ** 2
+        require_memory(self.options, numbers, f"{sites} training points are too many", "Lower max_exact_points")
+
+
+def on_patch(method: Universal | Automatic, scale: FloatArray, rows: IntArray) -> Method:
+    """The method for some rows of a sample, whose inputs have been divided by `scale`."""
+    if isinstance(method, Automatic):
+        return replace(method, base=on_patch(method.base, scale, rows))  # type: ignore[arg-type]
+    return replace(
+        method.on_rows(rows), length_scales=None if method.length_scales is None else method.length_scales / scale
+    )

@@ -8,6 +8,7 @@ import omkrig
 from omkrig.surrogates.archive import StrPath, damaged, read_archive
 from omkrig.surrogates.base import MEMORY_LIMIT_GB, MODEL_FILE, MODEL_FILE_VERSION, Surrogate
 from omkrig.surrogates.data import Labels
+from omkrig.surrogates.kriging import MAX_EXACT_POINTS
 from omkrig.surrogates.options import TooLarge, check_memory_limit
 
 _CLASSES = (
@@ -57,6 +58,8 @@ def _restore(header: dict[str, Any], arrays: dict[str, Any], memory_limit_gb: fl
     if header["class"] not in _CLASSES:
         raise ValueError(f"it names the unknown class {header['class']!r}")
     options = {**header["options"], "training_cache": None, "memory_limit_gb": memory_limit_gb}
+    if header["format_version"] == 1 and header["class"] == "Kriging":  # exact, however large
+        options["max_exact_points"] = max(MAX_EXACT_POINTS, len(arrays["x"]))
     surrogate: Surrogate = getattr(omkrig, header["class"])(**options)
     data = surrogate._check(arrays["x"], arrays["y"], arrays.get("gradients"), arrays.get("noise_variance"))
     records = list(header["models"])

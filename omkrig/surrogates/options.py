@@ -39,9 +39,10 @@ def trend_order(trend: str | int) -> int:
     return TREND_ORDERS[trend] if isinstance(trend, str) else int(trend)
 
 
-def declare_kernel(options: Options, *also: str, default: str = "gaussian") -> None:
+def declare_kernel(options: Options, *also: str, default: str | None = "gaussian") -> None:
     """`kernel`, which may also be one of `also`, and the options for its hyperparameters."""
-    options.declare("kernel", default=default, values=[*KERNELS, *also], desc="The correlation function.")
+    values = [*KERNELS, *also]
+    options.declare("kernel", default=default, values=values, allow_none=not default, desc="The correlation function.")
     options.declare(
         "exponent",
         default=None,
@@ -132,7 +133,7 @@ def universal(options: Options, dimension: int, sites: IntArray | None, *, order
     nuggets = row_nuggets(options, 1 if sites is None else len(sites))
     return Universal(
         order=order,
-        kernel=options["kernel"],
+        kernel=options["kernel"] or "gaussian",
         exponent=None if options["exponent"] is None else float(options["exponent"]),
         length_scales=None if lengths is None else _one_each("length_scales", lengths, dimension, "inputs"),
         nugget=float(nuggets[0]) if sites is None or np.ptp(nuggets) == 0 else site_means(nuggets, sites),
@@ -142,5 +143,5 @@ def universal(options: Options, dimension: int, sites: IntArray | None, *, order
 
 def as_json(options: Options) -> dict[str, Any]:
     """The options that shape a model, as plain JSON. Paths and limits belong to a machine, and stay behind."""
-    local = ("training_cache", "memory_limit_gb")
+    local = ("training_cache", "memory_limit_gb", "progress")
     return {name: np.asarray(value).tolist() for name, value in options.items() if name not in local}

@@ -1,6 +1,6 @@
 """What a trained surrogate holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -20,6 +20,7 @@ class Trained:
     inputs: Labels
     outputs: Labels
     options: dict[str, Any]  # as they were at the time
+    findings: list[Any] = field(default_factory=list)  # those of each output, once they have been measured
 
     @property
     def nugget(self) -> float:

@@ -14,6 +14,7 @@ import numpy as np
 import omkrig
 from omkrig import problems
 
+PLAIN = partial(omkrig.Kriging, kernel="gaussian")
 AUTO = partial(omkrig.Kriging, trend="auto", kernel="auto")
 CHAOS = partial(omkrig.PolynomialChaosKriging, max_order=4)
 TABLES = Path(__file__).resolve().parents[3] / "shared" / "data" / "tables"
@@ -72,7 +73,7 @@ def speed(seeds, quick):
     print("\nBranin, 20 points. Targets: optimal chaos within 25 ordinary fits, and at most half their median error.\n")
     print_header("model", "fit (ms)", "in ordinary fits", "median RMSE", "of ordinary kriging's")
     models = {
-        "ordinary": omkrig.Kriging,
+        "ordinary": PLAIN,
         "chaos, total order 4": CHAOS,
         "chaos, tensor product 4": partial(CHAOS, candidates="tensor_product"),
         "chaos, sequential": partial(CHAOS, strategy="sequential"),
@@ -88,7 +89,7 @@ def speed(seeds, quick):
         print("\nOne fit to 1,000 points\n")
         print_header("function", "default (s)", "auto (s)", "RMSE ratio")
         split = next(function_splits("piston", None, [0], 1000))
-        plain, auto = measure(omkrig.Kriging, *split), measure(AUTO, *split)
+        plain, auto = measure(PLAIN, *split), measure(AUTO, *split)
         print_row("piston", f"{plain[2]:.1f}", f"{auto[2]:.1f}", f"{auto[0] / plain[0]:.2f}")
 
 
@@ -97,7 +98,7 @@ def compare(title, cases):
     print_header("response", "points", "median error ratio", "worst design", "coverage, default", "auto", "time ratio")
     medians, coverages = [], []
     for name, splits in cases:
-        plain, auto = (np.array([measure(make, *split) for split in splits]) for make in (omkrig.Kriging, AUTO))
+        plain, auto = (np.array([measure(make, *split) for split in splits]) for make in (PLAIN, AUTO))
         ratios = auto[:, 0] / plain[:, 0]
         medians.append(np.median(ratios))
         coverages.append([plain[:, 1].mean(), auto[:, 1].mean()])

@@ -212,7 +212,7 @@ def test_copies_predict_alike_and_are_independent(duplicate):
     assert_array_equal(other.predict(NEW), expected)
     other.options["kernel"] = "matern32"
     other.train(X, -Y)
-    assert model.options["kernel"] == "gaussian"
+    assert model.options["kernel"] is None
     assert_array_equal(model.predict(NEW), expected)
     with pytest.raises(ValueError, match="trend must be"):
         duplicate(Kriging()).options["trend"] = "cubic"
@@ -236,4 +236,4 @@ def test_gradients_in_chunks_are_bounded_and_in_order(kernel, rng):
 
 def test_training_holds_fewer_than_six_matrices():
     x = design(400, 3)
-    assert peak_bytes(lambda: trained(x, wave(x), kernel="matern52")) < 6 * 8 * 400**2
+    assert peak_bytes(lambda: trained(x, np.abs(wave(x)))) < 6 * 8 * 400**2

@@ -186,7 +186,7 @@ def test_too_large_a_problem_is_refused_before_any_matrix_is_built(kind, rng, mo
     with monkeypatch.context() as patch:
         patch.delattr(Factor, "of")
         with pytest.raises(ValueError, match=r"100000 training points.*limit of 4 GB.*memory_limit_gb"):
-            trained(x, wave(x), kind)
+            trained(x, wave(x), kind, **{"max_exact_points": 10**6} if kind is Kriging else {})
         with pytest.raises(ValueError, match="limit of 1e-05 GB"):
             trained(X, Y, kind, memory_limit_gb=1e-5)
     assert trained(X, Y, kind, memory_limit_gb=1e-4).trained

@@ -142,7 +142,7 @@ def test_100000_rows_at_50_sites_are_cheap_and_sharp(rng):
 @pytest.mark.parametrize("evidence", ["given", "repeated"])
 def test_zero_noise_gives_plain_kriging(evidence):
     x = X if evidence == "given" else np.vstack([X, X])
-    model, plain = fitted(x, wave(x), 0.0 if evidence == "given" else None), trained(X, wave(X))
+    model, plain = fitted(x, wave(x), 0.0 if evidence == "given" else None), trained(X, wave(X), kernel="gaussian")
     assert_array_equal(model.mean(NEW), plain.mean(NEW))
     assert_array_equal(model.std(NEW), plain.std(NEW))
     assert_array_equal(model.noise_variance(NEW), 0.0)

@@ -16,7 +16,7 @@ from tests.trends.helpers import chosen_terms, coefficients, gaussian, latin_hyp
 
 
 def fitted(x, y, **options):
-    model = omkrig.Kriging(**options)
+    model = omkrig.Kriging(**{"kernel": "gaussian"} | options)
     model.train(x, y)
     return model
 
@@ -78,7 +78,7 @@ def test_a_nearly_polynomial_response_gets_a_trend_and_keeps_its_kernel():
 
 
 @pytest.mark.parametrize(("name", "count"), [("hartmann6", 30), ("embedded_hartmann6", 40), ("michalewicz", 25)])
-def test_sparse_data_keep_exactly_the_default_model(name, count):
+def test_sparse_data_keep_exactly_the_plain_model(name, count):
     problem = problems.get(name)
     x, tests = latin_hypercube(count, problem.bounds), latin_hypercube(5, problem.bounds, 1)
     model, plain = fitted(x, problem(x), trend="auto", kernel="auto"), fitted(x, problem(x))

@@ -19,6 +19,10 @@ class RadialKernel(Kernel):
     @abstractmethod
     def profile(self, s: FloatArray) -> FloatArray: ...
 
+    def less_one(self, s: FloatArray) -> FloatArray:
+        """k - 1."""
+        return self.profile(s) - 1
+
     @abstractmethod
     def decay(self, s: FloatArray, values: FloatArray) -> FloatArray:
         """-2 dk/ds, given the `values` of k at s."""
@@ -36,6 +40,8 @@ class RadialKernel(Kernel):
 
     def squared_distances(self, a: FloatArray, b: FloatArray) -> FloatArray:
         # Differences are taken before squaring: |a|² - 2ab + |b|² would lose close pairs, and with them a small nugget.
+        if a.dtype.char in "gG":
+            return _extended_distances(a / self.lengths, b / self.lengths)
         if len(a) == 1:
             return np.square(b - a).dot(self.precisions)[None]
         scaled_a, scaled_b = a / self.lengths, b / self.lengths
@@ -44,6 +50,25 @@ class RadialKernel(Kernel):
         real, step = scaled_a.real, scaled_a.imag
         mixed = (real * step).sum(axis=1, keepdims=True) - step @ scaled_b.T
         return cdist(real, scaled_b, "sqeuclidean") - (step**2).sum(axis=1, keepdims=True) + 2j * mixed
+
+
+def _extended_distances(a: FloatArray, b: FloatArray) -> FloatArray:
+    """Squared distances in the extended precision of a, which has no fast matrix product.
+
+    So the points are split into short numbers, whose distances are exact in double precision, and small remainders.
+    """
+    if a.size * len(b) < 3000 or a.dtype.kind == "c":
+        gaps = a[:, None] - b
+        return np.einsum("pnk,pnk->pn", gaps, gaps)
+    shift = 2.0 ** np.ceil(np.log2(np.abs(b).max() * np.sqrt(b.shape[1]) + 1e-30) + 30)  # adding it leaves 22 bits
+    short_a, short_b = (a.astype(float) + shift) - shift, (b + shift) - shift
+    rest_a, rest_b = (a - short_a).astype(float), b - short_b
+    small = np.hstack([rest_a, short_a]) @ (-2 * np.hstack([b, rest_b]).T)
+    small += (rest_a * (2 * short_a + rest_a)).sum(axis=1, keepdims=True)
+    small += (rest_b * (2 * short_b + rest_b)).sum(axis=1)
+    distances = cdist(short_a, short_b, "sqeuclidean").astype(a.dtype)
+    distances += small
+    return np.abs(distances, out=distances)
 
 
 class _RadialPairs:
@@ -74,6 +99,9 @@ class Gaussian(RadialKernel):
     def profile(self, s: FloatArray) -> FloatArray:
         # Capped, because correlations near underflow make denormal numbers, which slow a factorization many times.
         return np.exp(np.minimum(s, _GAUSSIAN_CAP) * _MINUS_HALF)
+
+    def less_one(self, s: FloatArray) -> FloatArray:
+        return np.expm1(s * _MINUS_HALF)
 
     def decay(self, s: FloatArray, values: FloatArray) -> FloatArray:
         return values

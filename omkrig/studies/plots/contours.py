@@ -70,7 +70,7 @@ def plot_contours(
     maximize : bool, optional
         Which way the criterion looks. By default as the run does, or else down.
     """
-    subject = Subject.of(source, output, bounds)
+    subject = Subject.of(source, output, bounds).judged()
     pair, point = chosen_inputs(subject, inputs, 2), subject.point(at)
     if len(set(pair)) != 2 or len(pair) != 2:
         raise ValueError("Contours need two different inputs that vary. For one input, use plot_slices.")

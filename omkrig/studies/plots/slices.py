@@ -59,7 +59,7 @@ def plot_slices(
     figure : matplotlib.figure.Figure, optional
         To draw on instead of a new one.
     """
-    subject = Subject.of(source, output, bounds)
+    subject = Subject.of(source, output, bounds).judged()
     chosen, point = chosen_inputs(subject, inputs, MOST_SLICES), subject.point(at)
     rows, columns = slices_grid(len(chosen))
     figure = canvas(figure, max(6.0, 2.6 * columns), 0.7 + 2.3 * rows)

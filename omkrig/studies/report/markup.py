@@ -74,6 +74,7 @@ def picture(draw: Callable[["Figure"], object], description: str, width: float, 
         warnings.filterwarnings(
             "ignore", "Glyph .* missing|Matplotlib currently does not support"
         )  # the browser sets it
+        warnings.filterwarnings("ignore", "The surrogate of .* is poor")  # the page says so itself
         figure = figures.Figure(figsize=(width, height), dpi=144, layout="constrained")
         canvas = svg.FigureCanvasSVG(figure)
         draw(figure)
