@@ -16,6 +16,7 @@ _HOMES = {
     "KrigingComp": "mdao.component",
     "OptimizedTrendKriging": "surrogates.selected_trend",
     "PolynomialChaosKriging": "surrogates.selected_trend",
+    "Real": "ego.problem.variables",
     "Replication": "ego.replication",
     "StochasticKriging": "surrogates.stochastic",
     "TrendedKriging": "surrogates.selected_trend",
@@ -32,6 +33,7 @@ __all__ = list(_HOMES)
 if TYPE_CHECKING:
     from omkrig.ego.minimize import minimize as minimize
     from omkrig.ego.optimizer import EGO as EGO
+    from omkrig.ego.problem.variables import Real as Real
     from omkrig.ego.record.history import History as History
     from omkrig.ego.record.journal import read_journal as read_journal
     from omkrig.ego.replication import Replication as Replication

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import omkrig
-from omkrig.ego.planning.criteria import CRITERIA
+from omkrig.ego.steps.choices import INFILLS
 from tests.ego.functions import BOX, Counted, fragile_bowl
 from tests.mdao.models import costly, optimize
 
@@ -60,7 +60,7 @@ def bold(mean, std, best):
     return 3 * std - mean, -np.ones_like(mean), np.full_like(std, 3)
 
 
-@pytest.mark.parametrize("infill", [*CRITERIA, bold])
+@pytest.mark.parametrize("infill", [*INFILLS, bold])
 def test_every_criterion_resumes_a_constrained_failing_job_in_batches_to_the_same_end(infill, caplog):
     def minimize(fun, **options):
         constraints = [NonlinearConstraint(lambda x: x[0] * x[1], 10, 40), LinearConstraint([[1, 1]], ub=28)]

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,11 +13,21 @@ from scipy.sparse import issparse
 
 from omkrig._types import FloatArray
 from omkrig.ego.problem.formulation import Formulation, Linear, Quantity, labels_of, split, units_of
+from omkrig.ego.problem.variables import Real
 from omkrig.ego.record.history import History
 from omkrig.ego.record.journal import read_journal
 from omkrig.ego.record.runs import Outcome
+from omkrig.surrogates.columns import by_name
 
 Results = list[tuple[FloatArray, Outcome]]
+
+
+def variables_of(bounds: Any, names: Sequence[str] | None) -> tuple[tuple[Quantity, ...], tuple[Real | None, ...]]:
+    """The design variables, and the `Real` of each element if any has one."""
+    if not isinstance(bounds, list | tuple) or not any(isinstance(each, Real) for each in bounds):
+        return quantities_of("x", bounds, names), ()
+    pairs = [(each.lower, each.upper) if isinstance(each, Real) else each for each in bounds]
+    return quantities_of("x", pairs, names), tuple(each if isinstance(each, Real) else None for each in bounds)
 
 
 def quantities_of(name: str, bounds: Any, names: Sequence[str] | None) -> tuple[Quantity, ...]:
@@ -50,9 +60,9 @@ def linear_of(constraints: LinearConstraint | Sequence[LinearConstraint], dimens
     return Linear(tuple(quantities), np.vstack(matrices), np.zeros(sum(map(len, matrices)))) if matrices else None
 
 
-def points_of(given: ArrayLike, dimension: int, subject: str) -> FloatArray:
-    """Finite points (n, d). A flat array is one point or, in one dimension, several."""
-    x = np.array(given, dtype=float)
+def points_of(given: Any, formulation: Formulation, subject: str) -> FloatArray:
+    """Finite points (n, d), by position or by name. A flat array is one point or, in one dimension, several."""
+    x, dimension = np.array(_named(given, formulation.variables, subject), dtype=float), len(formulation.bounds)
     if x.ndim < 2 and (dimension == 1 or x.size in (0, dimension)):
         x = x.reshape(-1, dimension)
     if x.ndim != 2 or x.shape[1] != dimension:
@@ -62,9 +72,20 @@ def points_of(given: ArrayLike, dimension: int, subject: str) -> FloatArray:
     return x
 
 
-def design_of(given: ArrayLike | None, formulation: Formulation) -> FloatArray:
+def start_of(given: Any, formulation: Formulation) -> FloatArray | None:
+    if given is None:
+        return None
+    if len(x := points_of(given, formulation, "x0")) != 1:
+        raise ValueError(f"x0 must be one design, not {len(x)}. Give several as initial_design.")
+    start = x[0].clip(*formulation.bounds.T)
+    if not np.allclose(start, x[0], rtol=1e-9, atol=0):
+        warnings.warn(f"x0 is outside the bounds, so the search starts from {start.tolist()}.", stacklevel=3)
+    return start
+
+
+def design_of(given: Any, formulation: Formulation) -> FloatArray:
     """The distinct points of `initial_design`, all of which must be allowed."""
-    x = points_of([] if given is None else given, len(formulation.bounds), "initial_design")
+    x = points_of([] if given is None else given, formulation, "initial_design")
     if not (admitted := formulation.admits(x)).all():
         row = int(np.argmin(admitted))
         raise ValueError(
@@ -83,9 +104,11 @@ def results_of(
     messages: str | Sequence[str] = "",
 ) -> Results:
     """Points with their outcomes, from arrays. NaN marks a failure."""
-    points = points_of(x, len(formulation.bounds), "x")
+    points = points_of(x, formulation, "x")
     count, dimension = points.shape
     objectives = _rows(objective, (count,), "objective")
+    constraints = _named(constraints, formulation.constraints, "constraints")
+    gradients = _named(gradients, formulation.variables, "gradients")
     if constraints is not None and count:
         formulation = _with_width(formulation, np.size(constraints) // count)
     width = len(labels_of(formulation.constraints))
@@ -135,6 +158,23 @@ def warn_of_outsiders(formulation: Formulation, results: Results) -> None:
             "They stay in the history, but cannot be the answer.",
             stacklevel=3,
         )
+
+
+def _named(given: Any, quantities: Sequence[Quantity], subject: str) -> Any:
+    """Named data in the order of the quantities' elements. A dict may give a whole array under its name."""
+    if isinstance(given, list | tuple) and given and isinstance(given[0], Mapping):
+        return np.vstack([_named(each, quantities, subject) for each in given])
+    if not isinstance(given, Mapping):
+        return by_name(given, labels_of(quantities), subject)
+    columns = dict(given)
+    for each in quantities:
+        if each.name in columns and each.labels != [each.name]:
+            values = np.array(columns.pop(each.name), dtype=float)
+            if values.size % each.size and values.ndim:
+                raise ValueError(f"{each.name!r} has {each.size} elements, but {subject} gives shape {values.shape}.")
+            rows = values.reshape(-1, each.size) if values.ndim else np.full((1, each.size), values)
+            columns |= dict(zip(each.labels, rows[0] if len(rows) == 1 else rows.T, strict=True))
+    return by_name(columns, labels_of(quantities), subject)
 
 
 def _rows(given: ArrayLike | None, shape: tuple[int, ...], subject: str) -> FloatArray:

@@ -10,9 +10,11 @@ from scipy.optimize import Bounds, LinearConstraint
 
 from omkrig._types import FloatArray
 from omkrig.ego.campaign import NO_GRADIENTS, Campaign
-from omkrig.ego.given import linear_of, quantities_of, results_of, warn_of_outsiders
+from omkrig.ego.given import linear_of, quantities_of, results_of, start_of, variables_of, warn_of_outsiders
 from omkrig.ego.options import Options
 from omkrig.ego.problem.formulation import Formulation, Quantity, labels_of
+from omkrig.ego.problem.space import Known
+from omkrig.ego.problem.variables import Real
 from omkrig.ego.record.history import History
 from omkrig.ego.record.result import Result
 
@@ -23,7 +25,9 @@ class EGO:
     Parameters
     ----------
     bounds : array_like, shape (d, 2), or scipy.optimize.Bounds
-        Finite lower and upper bound of each design variable. Equal bounds fix a variable.
+        The lower and upper bound of each design variable, or its `Real`. Equal bounds fix a variable.
+    x0 : array_like, shape (d,), or dict, optional
+        Your own design, which is asked for first and searched from. With it, a bound may be None.
     constraint_bounds : array_like, shape (m, 2), optional
         Bounds on each constraint value that is told. None stands for no bound, and equal bounds for an equality.
     linear_constraints : scipy.optimize.LinearConstraint or a sequence of them, optional
@@ -47,8 +51,9 @@ class EGO:
 
     def __init__(
         self,
-        bounds: ArrayLike | Bounds,
+        bounds: ArrayLike | Bounds | Sequence[Real | ArrayLike],
         *,
+        x0: Any = None,
         constraint_bounds: Any = (),
         linear_constraints: LinearConstraint | Sequence[LinearConstraint] = (),
         maximize: bool = False,
@@ -60,7 +65,7 @@ class EGO:
         checked = Options.of(options)
         if checked.executor is not None:
             raise ValueError("EGO runs nothing itself, so it has no use for an executor. Use minimize or EGODriver.")
-        variables = quantities_of("x", bounds, names)
+        variables, reals = variables_of(bounds, names)
         formulation = Formulation(
             variables,
             Quantity.of(objective_name),
@@ -68,7 +73,9 @@ class EGO:
             linear_of(linear_constraints, len(labels_of(variables))),
             bool(maximize),
         )
-        self._campaign = Campaign(formulation, checked, gradients=None, by_hand=True)
+        self._campaign = Campaign(
+            formulation, Known(start_of(x0, formulation), reals), checked, gradients=None, by_hand=True
+        )
 
     def ask(self, count: int | None = None) -> FloatArray:
         """New points to run. They are pending until they are told, and later points keep away from them.
@@ -83,7 +90,7 @@ class EGO:
         Returns
         -------
         ndarray, shape (count, d)
-            Fewer rows, or none, only when `max_evaluations` allows no more.
+            Fewer rows, or none, only when `max_evaluations` allows no more, or a grid is used up.
         """
         if count is not None and (not isinstance(count, Integral) or count < 1):
             raise ValueError(f"count must be a positive integer, not {count!r}.")
@@ -91,7 +98,7 @@ class EGO:
         proposals = self._campaign.propose(count or 1, planning=count)
         while count and (more := self._campaign.propose(count - len(proposals), planning=count - len(proposals))):
             proposals += more
-        return np.array([each.x for each in proposals]).reshape(-1, len(self._campaign.cube.bounds))
+        return np.array([each.x for each in proposals]).reshape(-1, len(self._campaign.formulation.bounds))
 
     def tell(
         self,
@@ -103,6 +110,8 @@ class EGO:
         message: str | Sequence[str] = "",
     ) -> None:
         """Add results, in any order, whether or not their points were asked for. Bad input adds nothing.
+
+        A point may be rounded: it answers the pending one that it plainly is. Named columns are matched by name.
 
         Parameters
         ----------

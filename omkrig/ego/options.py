@@ -10,8 +10,9 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from omkrig.ego.given import design_of
+from omkrig.ego.problem.formulation import Formulation
 from omkrig.ego.record.history import History
 from omkrig.ego.replication import Replication
 
@@ -39,6 +40,17 @@ _EXECUTOR = _Kind("a concurrent.futures.Executor", lambda value: isinstance(valu
 _REPLICATION = _Kind("an omkrig.Replication()", lambda value: isinstance(value, Replication))
 _CHECKED_ON_USE = _Kind("", lambda value: True)
 
+# What stands here for the options of scipy's optimizers.
+COUNTERPARTS = {
+    "maxiter": "max_evaluations is the number of runs to pay for",
+    "disp": "progress shows or hides the progress bar and the summary",
+    "tol": "the budget ends a job, or target or patience, and constraint_tolerance says what is feasible",
+    "optimizer": "there is one method, which infill and trust_region adjust",
+    "opt_settings": "all settings are options of their own, such as max_evaluations",
+    "method": "there is one method, which infill and trust_region adjust",
+    "options": "all settings are keyword arguments, such as max_evaluations",
+}
+
 
 def _option(default: Any, kind: _Kind, description: str) -> Any:
     return field(default=default, metadata={"kind": kind, "description": description})
@@ -50,12 +62,14 @@ class Options:
 
     max_evaluations: int | None = _option(None, _COUNT, "Model runs to pay for, initial and failed ones included.")
     n_initial: int | None = _option(None, _COUNT, "Size of the initial design.")
-    initial_design: ArrayLike | None = _option(None, _CHECKED_ON_USE, "Points (n, d) to run first.")
+    initial_design: Any = _option(None, _CHECKED_ON_USE, "Points to run first: an array (n, d), or a dict by name.")
     initial_results: Any = _option(None, _CHECKED_ON_USE, "Earlier results: arrays, a History, or a file of runs.")
     infill: Any = _option(None, _CHECKED_ON_USE, "Infill criterion, by name or as an object.")
     surrogate: Any = _option(None, _CHECKED_ON_USE, "Untrained surrogate to plan with.")
-    trust_region: bool = _option(True, _FLAG, "Whether local steps alternate with global ones.")
-    constraint_tolerance: float = _option(1e-4, _TOLERANCE, "Largest scaled violation that counts as feasible.")
+    trust_region: bool = _option(True, _FLAG, "Whether local searches join the global steps.")
+    constraint_tolerance: float | None = _option(
+        None, _TOLERANCE, "Largest scaled violation that counts as feasible; by default 1e-4 of each limit's size."
+    )
     replication: Replication | None = _option(None, _REPLICATION, "How often to run each point of a noisy model.")
     std_weight: float = _option(0.0, _TOLERANCE, "Standard deviations by which a noisy objective's mean is penalized.")
     batch_size: int | None = _option(None, _COUNT, "Points a round; with an executor, runs in flight at once.")
@@ -95,13 +109,14 @@ class Options:
         for name in given.keys() - names:
             near = difflib.get_close_matches(name, names, n=1)
             hint = f"Did you mean {near[0]!r}?" if near else f"The options are: {', '.join(names)}."
+            hint = f"Here, {COUNTERPARTS[name]}." if name in COUNTERPARTS else hint
             raise TypeError(f"There is no option {name!r}. {hint}")
         return cls(**given)
 
-    def budgeted(self, dimension: int) -> Self:
+    def budgeted(self, formulation: Formulation) -> Self:
         """These options with the default budget, if they have none: ten runs a variable, more under noise."""
         if self.max_evaluations is not None:
             return self
-        given = self.n_initial or (0 if self.initial_design is None else len(np.atleast_1d(self.initial_design)))
+        given, dimension = self.n_initial or len(design_of(self.initial_design, formulation)), len(formulation.bounds)
         runs_a_point = 1 if self.replication is None else 6
         return replace(self, max_evaluations=max(given, 30 * runs_a_point) + runs_a_point * min(10 * dimension, 270))

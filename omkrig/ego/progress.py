@@ -1,72 +1,44 @@
-"""The progress bar and the closing summary."""
+"""The progress bar or, off a terminal, a plain line now and then."""
 
-import numpy as np
+import sys
+import time
+
 from tqdm.auto import tqdm
 
 from omkrig.ego.campaign import Campaign
-from omkrig.ego.record.history import History
 from omkrig.ego.record.result import Result
-from omkrig.ego.record.runs import REPEAT
+from omkrig.ego.record.summary import summary
 
-_SHOWN = 8  # design elements in the summary
+_LINES, _QUIET = 10, 300.0  # a log gets a line for each tenth of the budget, and after so many seconds without one
 
 
 class Progress:
     """Shows how an optimization goes, if its options ask for that."""
 
     def __init__(self, campaign: Campaign) -> None:
-        self._campaign, self._bar = campaign, None
-        if campaign.options.progress:
-            total = max(campaign.options.max_evaluations or 0, campaign.evaluations)
-            self._bar = tqdm(
-                desc="EGO", total=total, initial=campaign.evaluations, unit="run", postfix=_state(campaign)
-            )
+        self._campaign, self._bar, self._wanted = campaign, None, campaign.options.progress
+        self._total, self._shown = max(campaign.options.max_evaluations or 0, campaign.evaluations, 1), time.monotonic()
+        if self._wanted and (sys.stderr.isatty() or "ipykernel" in sys.modules):
+            done = campaign.evaluations
+            self._bar = tqdm(desc="EGO", total=self._total, initial=done, unit="run", postfix=_state(campaign))
 
     def show(self) -> None:
+        done, total = self._campaign.evaluations, self._total
         if self._bar is not None:
             self._bar.set_postfix(_state(self._campaign), refresh=False)
-            self._bar.update(self._campaign.evaluations - self._bar.n)
+            self._bar.update(done - self._bar.n)
+        elif self._wanted and (done * _LINES % total < _LINES or time.monotonic() - self._shown > _QUIET):
+            state = "".join(f", {name}={value}" for name, value in _state(self._campaign).items())
+            print(f"EGO: {done}/{total} runs{state}", file=sys.stderr, flush=True)
+            self._shown = time.monotonic()
 
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
 
     def conclude(self, result: Result) -> None:
-        if self._bar is not None:
+        if self._wanted:
             tqdm.write(summary(result))
-
-
-def summary(result: Result) -> str:
-    """A few lines: why it stopped, what the runs came to, and the best design."""
-    history: History = result.history
-    counts = {
-        "more from earlier results": len(history) - history.evaluations,
-        "repeats": history.steps.count(REPEAT),
-        "failed": history.failed.sum(),
-        "without gradients": sum(message.startswith("No gradients") for message in history.messages),
-    }
-    tally = "".join(f", {count} {words}" for words, count in counts.items() if count)
-    lines = [f"EGO: {result.message}", f"  {history.evaluations} runs{tally}"]
-    if np.isfinite(result.fun):
-        which = "best" if result.success else "least infeasible"
-        lines.append(f"  {which}: {_answer(result)}")
-        entries = [_entry(*each) for each in zip(history.names, result.x, history.units, strict=True)]
-        more = f", and {len(entries) - _SHOWN} more" if len(entries) > _SHOWN else ""
-        lines.append(f"  at {', '.join(entries[:_SHOWN])}{more}")
-    return "\n".join(lines)
-
-
-def _answer(result: Result) -> str:
-    history: History = result.history
-    name, weight = history.objective_name, history.std_weight
-    if not history.noisy:
-        return _entry(name, result.fun, history.objective_units)
-    name = f"mean {'-' if history.maximize else '+'} {weight:g} std of {name}" if weight else f"expected {name}"
-    return f"{_entry(name, result.fun, history.objective_units)}, standard error {result.standard_error:.2g}"
-
-
-def _entry(name: str, value: float, units: str | None) -> str:
-    return f"{name} = {value:.7g}" + (f" {units}" if units else "")
 
 
 def _state(campaign: Campaign) -> dict[str, str]:

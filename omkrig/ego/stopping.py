@@ -1,15 +1,20 @@
 """Why an optimization ends."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from enum import StrEnum
 
 import numpy as np
 
 from omkrig.ego.options import Options
 from omkrig.ego.record.history import History
-from omkrig.ego.record.runs import UNPLANNED
+from omkrig.ego.record.runs import FILL, GLOBAL, LOCAL
 
 _PROGRESS = 1e-6  # the relative gain that counts as progress
+# Messages that no other design would mend.
+_BROKEN = re.compile(
+    r"(?i)licen[cs]e|command not found|permission denied|no space left|no module named|code\W+12[67]\b"
+)
 
 
 class Stop(StrEnum):
@@ -21,6 +26,7 @@ class Stop(StrEnum):
     MAX_SECONDS = "max_seconds"
     CALLBACK = "callback"
     FAILURES = "failures"
+    EXHAUSTED = "exhausted"
 
     def words(self, options: Options) -> str:
         return {
@@ -30,6 +36,7 @@ class Stop(StrEnum):
             Stop.MAX_SECONDS: f"The wall time is up (max_seconds={options.max_seconds}).",
             Stop.CALLBACK: "The callback asked to stop.",
             Stop.FAILURES: "All initial runs failed.",
+            Stop.EXHAUSTED: "Every design that can be set has been run.",
         }[self]
 
 
@@ -45,6 +52,13 @@ def rule_met(judged: Callable[[], History | None], options: Options, evaluations
     if options.max_seconds is not None and seconds >= options.max_seconds:
         return Stop.MAX_SECONDS
     return None
+
+
+def is_hopeless(messages: Sequence[str], options: Options) -> bool:
+    """Whether to give up after runs that all failed. Half of the budget is kept for a model that has been mended."""
+    if len(messages) >= 3 and all(map(_BROKEN.search, messages)):
+        return True
+    return len(messages) >= max((options.max_evaluations or 200) // 2, options.n_initial or 1)
 
 
 def _reaches(history: History, target: float) -> bool:
@@ -70,4 +84,4 @@ def runs_without_progress(history: History) -> int:
         costs = np.fmin.accumulate(history.violation)
         size = costs[-1]
     last = int(np.argmax(costs <= costs[-1] + _PROGRESS * size + doubt))
-    return sum(step not in UNPLANNED for step in history.steps[last + 1 :])
+    return sum(step in (GLOBAL, LOCAL, FILL) for step in history.steps[last + 1 :])

@@ -93,7 +93,15 @@ def peer(method, model, gradients):
     }[method]
     jac = (lambda z: slopes(z)[0]) if gradients else None
     box = Bounds(lower / unit, upper / unit)
-    minimize(lambda z: values(z)[0], start / unit, method=method, jac=jac, bounds=box, constraints=constraints, options=options)
+    minimize(
+        lambda z: values(z)[0],
+        start / unit,
+        method=method,
+        jac=jac,
+        bounds=box,
+        constraints=constraints,
+        options=options,
+    )
 
 
 def count(method, problem, gradients, most=None):

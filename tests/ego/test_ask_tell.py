@@ -11,7 +11,6 @@ from omkrig.ego import optimizer
 from omkrig.ego.problem.formulation import Formulation, Quantity
 from omkrig.ego.record.history import History
 from omkrig.ego.record.runs import Outcome, Proposal, Run
-from omkrig.ego.scaling import Cube, evidence_of, limits_of
 from omkrig.ego.stopping import runs_without_progress
 from tests.ego.functions import BOTTOM, BOX, bowl, bowl_gradient
 
@@ -116,28 +115,6 @@ def test_the_result_survives_pickling_and_trains_its_surrogate_on_demand(rng):
     assert "History of 8 runs" in repr(result)
     assert result.surrogate.input_names == ("a", "b")
     assert_allclose(result.get("surrogate").mean(x), x[:, 0] * x[:, 1], atol=1e-2)
-
-
-def test_the_planner_gets_distinct_points_in_the_unit_cube_with_scaled_values():
-    formulation = Formulation(
-        (Quantity.of("x", [0, 5, 10], [2, 5, 20]),),
-        Quantity.of("f"),
-        (Quantity.of("g", 1, 3, size=1, scale=-10),),
-        maximize=True,
-    )
-    slopes = np.array([[1.0, 2, 3], [4, 5, 6]])
-    points = [[2, 5, 10], [1, 5, 15], [2, 5, 10], [0, 5, 20], [1, 5, 15]]
-    outcomes = [Outcome(1, (np.array([2.0]),), slopes), Outcome.failure("no"), Outcome(3, (np.array([4.0]),))]
-    outcomes += [Outcome.failure("no"), Outcome(7, (np.array([1.0]),))]
-    runs = [Run(Proposal(k, np.array(points[k]), "told"), outcomes[k]) for k in range(5)]
-    history = History._of(formulation, runs, 1e-4)
-    evidence = evidence_of(history, Cube.of(formulation), np.array([[0.5, 5, 11]]), gradients=True)
-    assert_allclose(evidence.x, [[1, 0], [0.5, 0.5]])
-    assert_allclose(evidence.y, [[-2, 30], [-7, 10]])
-    assert_allclose(evidence.failed, [[0, 1]])
-    assert_allclose(evidence.pending, [[0.25, 0.1]])
-    assert_allclose(evidence.gradients, [[[-2, -30], [80, 600]], np.full((2, 2), np.nan)])
-    assert_allclose(limits_of(formulation, 1e-4).upper, [30])
 
 
 @pytest.mark.parametrize(

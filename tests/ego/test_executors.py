@@ -112,9 +112,9 @@ def test_a_stop_rule_waits_for_the_runs_in_flight():
     assert (result.stop, result.nfev, len(fun.points)) == ("callback", 3, 3)
 
 
-def test_it_stops_when_all_initial_runs_fail():
+def test_it_stops_when_half_of_the_budget_has_failed():
     with pytest.warns(UserWarning, match="All initial runs failed"):
-        result = minimize(lambda x: np.nan, Immediate(), batch_size=3, n_initial=4, max_evaluations=50)
+        result = minimize(lambda x: np.nan, Immediate(), batch_size=3, n_initial=4, max_evaluations=12)
     assert (result.stop, result.nfev) == ("failures", 6)
 
 

@@ -16,7 +16,8 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import omkrig
 from omkrig.ego.record.journal import read_journal
-from omkrig.ego.record.journal_format import JournalError, decode
+from omkrig.ego.record.journal_format import JournalError
+from omkrig.ego.record.ledger import decode
 from tests.ego.functions import BOX, Counted, bowl, bowl_gradient, fragile_bowl, wait_for
 
 JOURNAL = Path("run.jsonl")
@@ -159,8 +160,8 @@ def test_a_changed_byte_before_the_last_line_is_refused_or_harmless(share, byte)
         ledger, _ = decode(content[:position] + bytes([byte]) + content[position + 1 :], "journal")
     except JournalError:
         return
-    assert_array_equal(ledger.history().x, history.x)
-    assert_array_equal(ledger.history().objective, history.objective)
+    assert_array_equal(ledger.history.x, history.x)
+    assert_array_equal(ledger.history.objective, history.objective)
 
 
 @given(st.lists(st.tuples(st.floats(-1, 1), st.floats(), st.floats(), st.floats(), st.text()), max_size=6))
@@ -186,7 +187,7 @@ def replace_line(number, text):
     [
         (lambda: replace_line(3, lambda line: line[:30] + b"\n"), {}, "damaged at line 4"),
         (lambda: replace_line(3, lambda line: line * 2), {}, "damaged at line 5"),
-        (lambda: replace_line(0, lambda line: line.replace(b'"version": 1', b'"version": 2')), {}, "Upgrade"),
+        (lambda: replace_line(0, lambda line: line.replace(b'"version": 2', b'"version": 3')), {}, "Upgrade"),
         (lambda: b"x,y\n1,2\n", {}, "not an omkrig journal"),
         (lambda: b"a note", {}, "not an omkrig journal"),
         (lambda: finished()[0][:-9], {"bounds": [BOX[0], (10, 31)]}, r"upper bound of 'x\[1\]': 30.0 before, 31.0"),

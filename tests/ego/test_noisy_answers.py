@@ -12,7 +12,7 @@ from omkrig.core.fitted import Fitted
 from omkrig.core.noise import Replicates
 from omkrig.core.sample import Sample
 from omkrig.core.stochastic import Stochastic
-from omkrig.ego.planning.noisy import noise_of_mean
+from omkrig.ego.models.models import Output
 from omkrig.ego.record.estimates import with_deviation
 
 LINE = [(0.0, 1.0)]
@@ -125,8 +125,8 @@ def test_augmented_ei_is_the_default_and_differs_from_plain_ei():
 def test_the_noise_in_the_criterion_follows_the_design():
     variances = (0.05 + GRID) ** 2
     sample = Sample.of(GRID[:, None], 100 * GRID, counts=np.full(11, 200), variances=variances)
-    noise, x = noise_of_mean(Fitted.train(Stochastic(), sample), 4), np.array([[0.25], [0.85]])
-    assert noise(x)[0] == pytest.approx(np.array([0.3, 0.9]) ** 2 / 4, rel=0.15)
+    noise, x = Output(Fitted.train(Stochastic(), sample), None, None).noise, np.array([[0.25], [0.85]])
+    assert noise(x)[0] == pytest.approx(np.array([0.3, 0.9]) ** 2, rel=0.15)
     assert noise(x)[1][:, 0] == pytest.approx((noise(x + 1e-6)[0] - noise(x - 1e-6)[0]) / 2e-6, rel=1e-4)
 
 
@@ -137,8 +137,7 @@ def test_a_failing_region_and_chance_failures_are_survived():
     assert np.isnan(result.history.estimates[result.history.failed]).all()
 
 
-def test_noise_that_shows_only_late_is_taken_in(monkeypatch):
-    monkeypatch.setattr("omkrig.ego.planning.noisy_round._MANY", 0)
+def test_noise_that_shows_only_late_is_taken_in():
     calls = iter(range(100))
     result = solve(lambda x, rng: bowl(x, rng) if next(calls) > 34 else 4 * (x[0] - 0.3) ** 2, 70)
     assert result.standard_error > 0

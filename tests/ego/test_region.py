@@ -20,7 +20,6 @@ def test_the_cube_is_sampled_as_a_latin_hypercube_and_projected_by_clipping(rng)
     cube = Region.cube(3)
     assert (np.sort((cube.sample(8, rng) * 8).astype(int), axis=0) == np.arange(8)[:, None]).all()
     assert cube.project(np.array([-1.0, 0.3, 2.0])).tolist() == [0.0, 0.3, 1.0]
-    assert cube.contains(np.array([[0.0, 1.0, 0.5], [0.0, 1.1, 0.5]])).tolist() == [True, False]
 
 
 @pytest.mark.parametrize("width", [0.0, 1e-7])
@@ -69,7 +68,8 @@ def test_projections_are_the_nearest_points(seed, dimension, count):
     cut = region(unit * scale[:, None], (middle - width[0]) * scale, (middle + width[1]) * scale)
     points = rng.normal(0.5, 2, (3, dimension))
     nearest = cut.project(points)
-    assert cut.contains(np.vstack([nearest, cut.sample(20, rng)]), 1e-12).all()
+    values = np.vstack([nearest, cut.sample(20, rng)]) @ cut.matrix.T
+    assert (np.maximum(cut.lower - values, values - cut.upper) <= 1e-12 * np.linalg.norm(cut.matrix, axis=1)).all()
     rows, limits = np.vstack([unit, -unit]), np.r_[middle + width[1], width[0] - middle]
     for point, foot in zip(points, nearest, strict=True):  # no point of the region lies beyond the foot
         farthest = linprog(foot - point, A_ub=rows, b_ub=np.minimum(limits, 1e3), bounds=(0, 1))

@@ -13,10 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from omkrig import EGO, Kriging, Replication, minimize
-from omkrig.ego.planning.evidence import Plan
-from omkrig.ego.planning.noisy import ESTIMATE
-from omkrig.ego.planning.planner import Planner
+from omkrig.ego.planner import Planner
 from omkrig.ego.record.journal import read_journal
+from omkrig.ego.record.runs import ESTIMATE, Proposal
 from omkrig.ego.replication import tightening
 
 LINE = [(0.0, 1.0)]
@@ -30,9 +29,9 @@ def script(patch, points, best=None):
     """Plan these points, one after another, and then a sequence that fills the line."""
     source = iter([*points, *(0.01 + 0.98 * (0.618 * np.arange(1, 500) % 1))])
 
-    def plan(self, evidence, *, count, **others):
-        x = np.array([[next(source)] for _ in range(count or 1)])
-        return Plan(x, ("global",) * len(x), {ESTIMATE: best})
+    def plan(self, ledger, count):
+        ids = range(ledger.next_id, ledger.next_id + (count or 1))
+        return [Proposal(run, np.array([next(source)]), "global") for run in ids], {ESTIMATE: best}
 
     patch.setattr(Planner, "plan", plan)
 

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from omkrig._types import BoolArray, FloatArray
+from omkrig.ego.problem.rounding import last_digit
 
-_SLACK = 1e-6  # share of the box by which a point from outside, perhaps rounded, may miss a bound or linear constraint
+_SLACK = (1e-6, 5e-3)  # the least and most of each range that is put down to rounding
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ class Linear:
 
 @dataclass(frozen=True)
 class Formulation:
-    """A bounded problem with one objective. `parameters` holds a digest of each model input that stays fixed."""
+    """A problem with one objective. `parameters` holds a digest of each model input that stays fixed."""
 
     variables: tuple[Quantity, ...]
     objective: Quantity
@@ -84,16 +86,10 @@ class Formulation:
     parameters: Mapping[str, list[float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for label, bounds in zip(labels_of(self.variables), self.bounds, strict=True):
-            if not np.isfinite(bounds).all():
-                raise ValueError(
-                    f"Design variable {label!r} is unbounded: its bounds are {bounds.tolist()}. "
-                    "A global search needs a finite lower and upper bound on every element."
-                )
         if not np.diff(self.bounds).any():
             raise ValueError("There is nothing to optimize: no design variable has a lower bound below its upper one.")
 
-    @property
+    @cached_property
     def bounds(self) -> FloatArray:
         return bounds_of(self.variables)
 
@@ -111,14 +107,18 @@ class Formulation:
             return self
         return replace(self, constraints=tuple(quantity.sized(len(values)) for quantity, values in pairs))
 
-    def admits(self, x: FloatArray) -> BoolArray:
-        """Whether each row of `x` (n, d) meets the bounds and the linear constraints."""
+    def spans(self, x: FloatArray) -> FloatArray:
+        """The range of each design element or, where a bound is missing, its size in the designs `x` (n, d)."""
         width = np.diff(self.bounds)[:, 0]
-        inside = _within(x, self.bounds, _SLACK * width)
+        return np.where(np.isfinite(width), width, np.abs(x).max(axis=0, initial=0.0))
+
+    def admits(self, x: FloatArray) -> BoolArray:
+        """Whether each row of `x` (n, d) meets the bounds and the linear constraints, but for its rounding."""
+        slack = np.clip(last_digit(x) / 2, *np.outer(_SLACK, self.spans(x)))
+        inside = _within(x, self.bounds, slack)
         if self.linear is None:
             return inside
-        reach = np.linalg.norm(self.linear.matrix * width, axis=1)
-        return inside & _within(self.linear(x), bounds_of(self.linear.quantities), _SLACK * reach)
+        return inside & _within(self.linear(x), bounds_of(self.linear.quantities), slack @ np.abs(self.linear.matrix).T)
 
 
 def labels_of(quantities: Sequence[Quantity]) -> tuple[str, ...]:

@@ -10,15 +10,19 @@ from scipy.optimize import linprog, nnls
 from omkrig._types import BoolArray, FloatArray
 
 _FLAT = 1e-10  # distances below this count as zero: a thinner region is a plane
-_EMPTY = (
-    "No point within the bounds of the design variables meets all the linear constraints. "
-    "Check their limits and signs, or widen the bounds."
-)
+
+
+class EmptyRegion(ValueError):
+    def __str__(self) -> str:
+        return (
+            "No point within the bounds of the design variables meets all the linear constraints. "
+            "Check their limits and signs, or widen the bounds."
+        )
 
 
 @dataclass(frozen=True)
 class Region:
-    """The points x of the unit cube with `lower <= matrix @ x <= upper`; an empty region is a ValueError."""
+    """The points x of the unit cube with `lower <= matrix @ x <= upper`; there must be some."""
 
     dimension: int
     matrix: FloatArray  # (l, d); l may be 0
@@ -52,12 +56,6 @@ class Region:
             points = self._polytope.project(np.atleast_2d(points)).reshape(np.shape(points))
         return np.clip(points, 0.0, 1.0)
 
-    def contains(self, points: FloatArray, tolerance: float = 1e-9) -> BoolArray:
-        """Whether each of `points` is within the distance `tolerance` of every bound and constraint."""
-        values, margin = points @ self.matrix.T, tolerance * _lengths(self.matrix)
-        in_cube = ((points >= -tolerance) & (points <= 1 + tolerance)).all(axis=-1)
-        return np.asarray(in_cube & ((values >= self.lower - margin) & (values <= self.upper + margin)).all(axis=-1))
-
 
 @dataclass(frozen=True)
 class _Polytope:
@@ -78,7 +76,7 @@ class _Polytope:
             lengths = np.linalg.norm(reduced, axis=1)
             live = ~tight & (lengths > _FLAT)
             if (slack[~live] < -10 * _FLAT).any():
-                raise ValueError(_EMPTY)
+                raise EmptyRegion
             reduced, slack = reduced[live] / lengths[live, None], slack[live] / lengths[live]
             if not basis.size:
                 return cls(origin, basis, reduced, slack, np.empty((0, 0)))
@@ -120,7 +118,7 @@ def _lengths(matrix: FloatArray) -> FloatArray:
 def _half_spaces(region: Region) -> tuple[FloatArray, FloatArray, BoolArray]:
     """The region as `normals @ x <= limits` with unit normals, and which rows are equalities."""
     if (region.lower > region.upper).any() or np.isposinf(region.lower).any() or np.isneginf(region.upper).any():
-        raise ValueError(_EMPTY)
+        raise EmptyRegion
     lengths, ones = _lengths(region.matrix), np.ones(region.dimension)
     rows = np.vstack([region.matrix / lengths[:, None], np.diag(ones)])
     lower, upper = np.r_[region.lower / lengths, 0 * ones], np.r_[region.upper / lengths, ones]
@@ -142,7 +140,7 @@ def _largest_ball(normals: FloatArray, slack: FloatArray) -> tuple[FloatArray, B
     exact = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
     solution = linprog(cost, A_ub=rows, b_ub=slack, bounds=(None, None), options=exact)
     if not solution.success or solution.x[-1] < -_FLAT:
-        raise ValueError(_EMPTY)
+        raise EmptyRegion
     return solution.x[:-1], solution.ineqlin.marginals < -1e-9
 
 

@@ -10,7 +10,6 @@ import numpy as np
 from omkrig._types import FloatArray, IntArray
 from omkrig.core.noise import NoiseModel, Replicates, pooled_variance
 from omkrig.core.sample import find_sites, first_rows
-from omkrig.ego.planning.noisy import neighbourhood
 from omkrig.surrogates.stochastic import StochasticKriging
 
 _KERNELS = ("gaussian", "matern32")  # the smoothest, and one that can follow a kink
@@ -41,6 +40,24 @@ def with_deviation(x: FloatArray, y: FloatArray, weight: float) -> FloatArray:
     runs = counts[sites]
     squares = np.where(runs > 1, (y - means[sites]) ** 2 * runs / np.maximum(runs - 1, 1), smooth)
     return y + weight * (squares + smooth) / (2 * np.sqrt(smooth))
+
+
+def with_equalities_met(values: FloatArray, errors: FloatArray, limits: FloatArray) -> FloatArray:
+    """Estimated constraints (n, m), with those moved onto an equality that are as near to it as noise lets one tell.
+
+    That is two standard errors of a well-known point, so that a point is not feasible for being little known.
+    """
+    if not (known := errors[~np.isnan(errors).any(axis=1)]).size:
+        return values
+    lower, upper = limits.T
+    return np.where((lower == upper) & (np.abs(values - lower) <= 2 * known.min(axis=0)), lower, values)
+
+
+def neighbourhood(x: FloatArray, centre: int) -> IntArray:
+    """The rows of the points x (n, d) that are around one of them: the nearer half, once there are enough."""
+    ranges = np.ptp(x, axis=0)
+    distances = np.square((x - x[centre]) / np.where(ranges > 0, ranges, 1.0)).sum(axis=1)
+    return np.argsort(distances, kind="stable")[: max(8 + 6 * x.shape[1], len(x) // 2)]
 
 
 def estimates_of(

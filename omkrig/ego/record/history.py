@@ -1,18 +1,18 @@
 """The runs of an optimization as arrays, with all that is needed to read them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from omkrig._types import BoolArray, FloatArray, IntArray
-from omkrig.ego.planning.noisy import with_equalities_met
-from omkrig.ego.planning.penalties import penalties
 from omkrig.ego.problem.formulation import Formulation, bounds_of, join, labels_of, units_of
-from omkrig.ego.record.estimates import Estimates, estimates_of, with_deviation
-from omkrig.ego.record.runs import EARLIER, Run
+from omkrig.ego.problem.goal import Goal, excess
+from omkrig.ego.record.estimates import Estimates, estimates_of, with_deviation, with_equalities_met
+from omkrig.ego.record.penalties import penalties
+from omkrig.ego.record.runs import EARLIER, TOLD, Run
 
 _PENALTY = 1e20  # under noise, a smaller outlier may be a rare loss, which belongs in the expectation
 
@@ -35,8 +35,8 @@ class History:
     messages : tuple of str
         Why a run, or only its adjoint, failed; otherwise empty.
     steps : tuple of str
-        Where each point came from: "initial", "fill" (space-filling, for want of a model), "told" (not asked
-        for), "earlier" (from `initial_results`), the kind of infill step, or "repeat" for its further runs.
+        Where each point came from: "start", "initial", "global", "local", "fill" (space-filling), "told" (not
+        asked for), "earlier" (from `initial_results`), "repeat" (of a noisy model) or "retry" (of a failed run).
     ids : ndarray of int, shape (n,)
         The number of each run in the journal.
     seconds : ndarray, shape (n,)
@@ -45,6 +45,7 @@ class History:
         The folder that each run worked in, under `run_directory`; None for a run that had none.
     names, units : tuple, length d
     bounds : ndarray, shape (d, 2)
+        Where a bound is missing, the furthest value that was run.
     objective_name, objective_units : str, str or None
     maximize : bool
     constraint_names, constraint_units : tuple, length m
@@ -56,6 +57,12 @@ class History:
         Whether the points are judged by stochastic kriging of all the runs, which is fitted when it is first needed.
     std_weight : float
         The estimated objective is the mean, made worse by this many standard deviations.
+    stop : str or None
+        The rule that ended the job, as in the result; None while it goes on, or if its journal does not say.
+    elapsed : float or None
+        Wall time in seconds up to the last run, over all resumes; None if the journal does not say.
+    converged : bool
+        Whether a local search has met the optimality conditions at the best design.
     """
 
     x: FloatArray
@@ -81,6 +88,10 @@ class History:
     std_weight: float
     _admitted: BoolArray
     directories: tuple[str | None, ...] = ()
+    stop: str | None = None
+    elapsed: float | None = None
+    _relative: bool = False  # whether the tolerance follows the size of each limit
+    _converged: float | None = None  # the cost at which a local search converged
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -96,6 +107,7 @@ class History:
         *,
         noisy: bool = False,
         std_weight: float = 0.0,
+        **state: Any,
     ) -> Self:
         constraints, bounds = formulation.constraints, formulation.bounds
         x = np.array([run.proposal.x for run in runs]).reshape(len(runs), len(bounds))
@@ -106,6 +118,8 @@ class History:
             values[row] = run.outcome.values
             if gradients is not None and run.outcome.gradients is not None:
                 gradients[row] = run.outcome.gradients
+        admitted = np.array([run.proposal.step not in (TOLD, EARLIER) for run in runs], dtype=bool)
+        admitted[~admitted] = formulation.admits(x[~admitted])  # what was asked for holds, however it was rounded
         return cls(
             x=x,
             objective=values[:, 0],
@@ -117,7 +131,7 @@ class History:
             seconds=np.array([run.outcome.seconds for run in runs]),
             names=labels_of(formulation.variables),
             units=units_of(formulation.variables),
-            bounds=bounds,
+            bounds=np.where(np.isinf(bounds), np.c_[x.min(axis=0), x.max(axis=0)], bounds) if len(x) else bounds.copy(),
             objective_name=formulation.objective.labels[0],
             objective_units=formulation.objective.units,
             maximize=formulation.maximize,
@@ -128,8 +142,9 @@ class History:
             constraint_tolerance=tolerance,
             noisy=noisy,
             std_weight=std_weight,
-            _admitted=formulation.admits(x),
+            _admitted=admitted,
             directories=tuple(run.outcome.directory for run in runs),
+            **state,
         )
 
     def __len__(self) -> int:
@@ -164,12 +179,18 @@ class History:
 
         NaN for a failed run, and infinite for a point from elsewhere that breaks the bounds or the linear constraints.
         """
-        return _locked(self._violation_by(self._estimated))
+        declared = replace(self._goal, scales=self.constraint_scales).violation(self._judged(self._estimated))
+        return _locked(np.where(self.failed, np.nan, np.where(self._admitted, declared, np.inf)))
+
+    @property
+    def constraint_allowances(self) -> FloatArray:
+        """By how much each constraint element may pass its bound and count as met, in its own units, shape (m,)."""
+        return self._goal.allowances
 
     @property
     def feasible(self) -> BoolArray:
-        """Whether each run succeeded and meets all constraints to within the tolerance, shape (n,)."""
-        return self.violation <= self.constraint_tolerance
+        """Whether each run succeeded and meets all constraints to within their allowances, shape (n,)."""
+        return self._admitted & ~self.failed & self._goal.feasible(self._judged(self._estimated))
 
     @property
     def best(self) -> int | None:
@@ -182,26 +203,35 @@ class History:
     @property
     def best_so_far(self) -> FloatArray:
         """The estimated objective of the best feasible run up to each run, shape (n,); NaN before the first one."""
-        cost = self._cost_by(self._estimated)
+        cost = np.where(self.feasible, self._judged(self._estimated)[:, 0], np.inf)
         least = np.minimum.accumulate(cost)
         leaders = np.maximum.accumulate(np.where(cost == least, np.arange(len(cost)), 0))
         return np.where(np.isfinite(least), self.estimates[leaders, 0], np.nan)
 
-    def _violation_by(self, found: Estimates) -> FloatArray:
-        lower, upper = self.constraint_bounds.T
-        values = with_equalities_met(found.values[:, 1:], found.errors[:, 1:], lower, upper)
-        excess = np.maximum(lower - values, values - upper) * self.constraint_scales
-        return np.where(self.failed, np.nan, np.where(self._admitted, excess.max(axis=1, initial=0.0), np.inf))
+    @property
+    def converged(self) -> bool:
+        """A run that is better by no more than the constraints' allowances can explain does not count against it."""
+        if self._converged is None or (best := self.best) is None or not self.feasible[best]:
+            return False
+        size = min(abs(self._converged), np.ptp(self.objective[self._sound]))
+        return bool(
+            self._sign * self.objective[best]
+            >= self._converged - 1e-3 * size - 1e-12 * np.ptp(self.objective[self._sound])
+        )
 
-    def _cost_by(self, found: Estimates) -> FloatArray:
-        cautious = self._sign * found.values[:, 0] + np.nan_to_num(found.errors[:, 0])
-        return np.where(self._violation_by(found) <= self.constraint_tolerance, cautious, np.inf)
+    @cached_property
+    def _goal(self) -> Goal:
+        limits, scales, seen = self.constraint_bounds, self.constraint_scales, self.constraints[self._sound]
+        return Goal.of(limits, scales, self.constraint_tolerance, relative=self._relative, seen=seen)
+
+    def _judged(self, found: Estimates) -> FloatArray:
+        """The cost, made worse by its standard error, and the constraints."""
+        constraints = with_equalities_met(found.values[:, 1:], found.errors[:, 1:], self.constraint_bounds)
+        return np.c_[self._sign * found.values[:, 0] + np.nan_to_num(found.errors[:, 0]), constraints]
 
     def _best_by(self, found: Estimates) -> int | None:
-        for measure in (self._cost_by(found), self._violation_by(found)):
-            if np.isfinite(measure).any():
-                return int(np.nanargmin(measure))
-        return None
+        eligible = self._admitted & ~self.failed
+        return int(self._goal.order(self._judged(found), eligible)[0]) if eligible.any() else None
 
     @property
     def _labels(self) -> dict[str, Any]:
@@ -215,19 +245,21 @@ class History:
 
     @cached_property
     def _penalized(self) -> BoolArray:
-        """The runs of a noisy model at a point that gave a penalty. They stay out of its fits, and out of the race."""
-        if not self.noisy:
-            return np.zeros(len(self), dtype=bool)
-        lower, upper = self.constraint_bounds.T
-        broken = (self.constraints < lower) | (self.constraints > upper)
-        points = self.x[penalties(self._sign * self.objective, self.constraints, broken, least=_PENALTY)]
-        marked = set(map(tuple, points.tolist()))
+        """The runs at a point that gave a penalty. They stay out of every fit, and the search takes them as failed."""
+        broken, least = excess(self.constraints, self.constraint_bounds) > 0, {"least": _PENALTY} if self.noisy else {}
+        marked = set(
+            map(tuple, self.x[penalties(self._sign * self.objective, self.constraints, broken, **least)].tolist())
+        )
         return np.array([tuple(point) in marked for point in self.x.tolist()], dtype=bool) & ~self.failed
+
+    @property
+    def _sound(self) -> BoolArray:
+        return ~self.failed & ~self._penalized
 
     @cached_property
     def _responses(self) -> FloatArray:
         """For each run (n, 1 + m), the values whose expectations are optimized and constrained."""
-        values, good = np.column_stack([self.objective, self.constraints]), ~self.failed & ~self._penalized
+        values, good = np.column_stack([self.objective, self.constraints]), self._sound
         values[good, 0] = with_deviation(self.x[good], values[good, 0], self._sign * self.std_weight)
         return values
 

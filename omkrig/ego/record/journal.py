@@ -12,7 +12,8 @@ from pathlib import Path
 
 from omkrig.ego.problem.formulation import Formulation
 from omkrig.ego.record.history import History
-from omkrig.ego.record.journal_format import JournalError, Ledger, Record, decode, difference, encode, formulation_of
+from omkrig.ego.record.journal_format import JournalError, Record, difference, encode, formulation_of
+from omkrig.ego.record.ledger import Ledger, decode
 
 logger = logging.getLogger(__name__)
 
@@ -34,7 +35,7 @@ def read_journal(path: str | os.PathLike[str]) -> History:
     ledger = peek(path)
     if ledger is None:
         raise JournalError(f"The journal {os.fspath(path)} is empty.")
-    return ledger.history()
+    return ledger.history
 
 
 def peek(path: str | os.PathLike[str]) -> Ledger | None:
@@ -78,6 +79,10 @@ class Journal:
         if self._file.closed:
             raise JournalError(f"The journal {self._path} was closed, or taken over by a newer EGO. Open it again.")
         self._write(b"".join(map(encode, records)))
+
+    @property
+    def is_open(self) -> bool:
+        return not self._file.closed
 
     def close(self) -> None:
         self._release()

@@ -1,18 +1,22 @@
 """The answer of an optimization."""
 
 from collections import Counter
-from collections.abc import Callable
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from omkrig.core.calibration import Z95
+from omkrig.ego.models.observations import distinct, means
 from omkrig.ego.options import Options
+from omkrig.ego.problem.goal import excess
 from omkrig.ego.record.history import History
-from omkrig.ego.scaling import Sites
 from omkrig.ego.stopping import Stop
 from omkrig.surrogates.base import Surrogate
+from omkrig.surrogates.defaults import default_surrogate
+
+_REMEDY = "If the model is sound, start from a design at which it runs, or search longer with a larger n_initial."
 
 
 class Result(OptimizeResult):
@@ -34,14 +38,17 @@ class Result(OptimizeResult):
         The largest scaled violation there.
     success : bool
         Whether `x` is feasible.
+    converged : bool
+        Whether a local search has met the optimality conditions at `x`. A better basin may still exist.
     stop : str or None
-        The rule that ended the run: "max_evaluations", "target", "patience", "max_seconds", "callback" or "failures".
+        The rule that ended the run: "max_evaluations", "target", "patience", "max_seconds", "callback", "failures",
+        or "exhausted" if every design of a grid was run.
     message : str
     nfev : int
         Runs paid for, also before a resume.
     history : History
     surrogate : Surrogate or None
-        A model of the raw objective over all successful runs; None with fewer than two.
+        A model of the raw objective over all successful runs but penalties; None with fewer than two.
     """
 
     def __missing__(self, key: str) -> Surrogate | None:
@@ -60,8 +67,8 @@ class Result(OptimizeResult):
         return self[key] if key in self else default  # noqa: SIM401 - dict.get would skip the lazy entry
 
 
-def result_of(history: History, options: Options, stop: Stop | None, surrogate: Callable[[int], Surrogate]) -> Result:
-    """The best run so far. `surrogate` makes an untrained model for a number of points."""
+def result_of(history: History, options: Options, stop: Stop | None, *, gradients: bool) -> Result:
+    """The best run so far."""
     best = history.best
     unknown = np.full((2, 1 + len(history.constraint_names)), np.nan)
     values, errors = unknown if best is None else np.array([history.estimates[best], history.standard_errors[best]])
@@ -75,12 +82,15 @@ def result_of(history: History, options: Options, stop: Stop | None, surrogate: 
         constraint_errors=errors[1:],
         maxcv=np.nan if best is None else float(history.violation[best]),
         success=bool(history.feasible.any()),
+        converged=history.converged,
         stop=stop and stop.value,
         message=" ".join(filter(None, [ending, _shortfall(history), _caveat(history)])),
         nfev=history.evaluations,
         history=history,
     )
-    result.__dict__["_untrained"] = surrogate(len(np.unique(history.x[~history.failed], axis=0)))
+    result.__dict__["_untrained"] = deepcopy(options.surrogate) or default_surrogate(
+        len(distinct(history.x[history._sound])[0]), len(history.names), gradients=gradients, noisy=options.noisy
+    )
     if options.surrogate is None and not history.std_weight and history._estimated.model is not None:
         result["surrogate"] = history._estimated.model  # the very model that the estimate comes from
     return result
@@ -93,12 +103,12 @@ def _shortfall(history: History) -> str:
     if history.best is None:
         causes = Counter(message for message, failed in zip(history.messages, history.failed, strict=True) if failed)
         listed = "".join(f"\n  {count} x {message}" for message, count in causes.most_common(3))
-        return f"No run gave a usable result.{listed}"
-    values, (lower, upper) = history.estimates[history.best, 1:], history.constraint_bounds.T
-    worst = np.argmax(np.maximum(lower - values, values - upper) * history.constraint_scales)
+        return f"No run gave a usable result. {_REMEDY}{listed}"
+    missed = excess(history.estimates[history.best, 1:], history.constraint_bounds)
+    worst = np.argmax(missed * history._goal.scales)
     return (
-        f"No feasible point was found: the least violation is {history.violation[history.best]:.3g}, "
-        f"in {history.constraint_names[worst]} (constraint_tolerance={history.constraint_tolerance})."
+        f"No feasible point was found: at best, {history.constraint_names[worst]} passes its bound by "
+        f"{missed[worst]:.3g}, where constraint_tolerance allows {history.constraint_allowances[worst]:.3g}."
     )
 
 
@@ -109,13 +119,13 @@ def _caveat(history: History) -> str:
 
 
 def _train(surrogate: Surrogate, history: History) -> Surrogate | None:
-    sites = Sites.of(history, ~history.failed, gradients=surrogate.uses_gradients)
-    if len(sites.x) < 2:
+    sound = history._sound
+    x, y, slopes, (first, sites) = history.x[sound], history.objective[sound], None, distinct(history.x[sound])
+    if len(first) < 2:
         return None
-    every_run = history.x[~history.failed], history.objective[~history.failed]
+    if surrogate.uses_gradients:
+        slopes = means(x * np.nan if history.gradients is None else history.gradients[sound, 0], sites)
     surrogate.train(
-        *(every_run if surrogate.uses_noise else (sites.x, sites.values[:, 0])),
-        gradients=sites.gradients[:, 0] if surrogate.uses_gradients else None,
-        **history._labels,
+        *((x, y) if surrogate.uses_noise else (x[first], means(y, sites))), gradients=slopes, **history._labels
     )
     return surrogate

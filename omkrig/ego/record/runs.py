@@ -15,13 +15,21 @@ from openmdao.core.analysis_error import AnalysisError
 from omkrig._types import FloatArray
 from omkrig.ego.problem.formulation import Formulation, join
 
-# Steps that the planner does not choose.
+# Where a run came from.
+START = "start"  # the user's own design
 INITIAL = "initial"  # the initial design
+GLOBAL = "global"  # the best point of the whole space by the infill criterion
+LOCAL = "local"  # a step of a local search
 FILL = "fill"  # a further space-filling point, while the results are too few or cannot be modelled
 TOLD = "told"  # a run that was not asked for
 EARLIER = "earlier"  # a result from before this optimization, which its budget does not pay for
 REPEAT = "repeat"  # a further run at an infill point of a noisy model
-UNPLANNED = (INITIAL, FILL, TOLD, EARLIER, REPEAT)
+RETRY = "retry"  # a further try of a design whose run failed
+
+# What one plan hands to the next, in plain JSON so that the journal can hold it, and the entries that others read.
+Memory = dict[str, Any]
+ESTIMATE = "estimate"  # the cost of a noisy model's incumbent, if that is feasible
+CONVERGED = "converged"  # the least cost at which a local search has converged
 
 # How an adjoint fails at one point: OpenMDAO's direct solver reports a singular matrix as a RuntimeError.
 _ADJOINT_FAILURES = (AnalysisError, RuntimeError, ArithmeticError, np.linalg.LinAlgError)

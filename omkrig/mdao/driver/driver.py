@@ -1,7 +1,7 @@
 """The OpenMDAO driver."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import fields, replace
 from functools import partial
@@ -12,35 +12,46 @@ import numpy as np
 
 from omkrig.ego.campaign import Campaign
 from omkrig.ego.given import Results
-from omkrig.ego.options import Options
+from omkrig.ego.options import COUNTERPARTS, Options
 from omkrig.ego.problem.formulation import Formulation, Linear, labels_of
+from omkrig.ego.problem.space import Known
 from omkrig.ego.record.history import History
 from omkrig.ego.record.journal import check_belongs, peek
 from omkrig.ego.record.result import Result
+from omkrig.ego.record.runs import START, TOLD
 from omkrig.ego.replication import Replication
 from omkrig.mdao import internals
 from omkrig.mdao.driver import linear
 from omkrig.mdao.driver.cases import with_cases_read
 from omkrig.mdao.driver.execution import Execution
+from omkrig.mdao.driver.known import cheap_constraints, check_variables, design_now, with_reals
 from omkrig.mdao.driver.model import ProblemModel
 from omkrig.mdao.driver.random_inputs import RandomInputs, check_distributions
 from omkrig.surrogates.base import Surrogate
 
 _UNRECORDABLE = ("executor", "callback", "infill", "surrogate", "initial_results", "replication")
-_REPORTED = ("stop", "message", "fun", "standard_error", "interval")  # entries of the result that OpenMDAO's gains
+_REPORTED = ("stop", "message", "converged", "fun", "standard_error", "interval")  # which OpenMDAO's result gains
+
+Opener = Callable[[Formulation, Options], Campaign]
 
 
 class EGODriver(internals.DriverBase):
     """Finds the global optimum of a costly model in few runs, and leaves the model there.
 
-    Design variables need finite bounds. Points and results are unscaled, in the units given to `add_design_var`,
-    `add_objective` and `add_constraint`, with the design elements in one flat row. A negative scaler on the objective
-    maximizes it, and `constraint_tolerance` applies to the scaled constraints.
+    The search starts from the Problem's own design. Points and results are unscaled, in the units given to
+    `add_design_var`, `add_objective` and `add_constraint`, with the design elements in one flat row. A negative scaler
+    on the objective maximizes it, and `constraint_tolerance` applies to the scaled constraints.
 
     Parameters
     ----------
     use_gradients : bool, optional
         Compute total derivatives once a point, and build the surrogates on them too.
+    use_start : bool, optional
+        False ignores the Problem's design, and starts from a Latin hypercube.
+    variables : dict, optional
+        From the name of a design variable, or of one element, to a `Real` that gives its scale or its step.
+    keep_feasible : list of str, optional
+        Constraints whose components cost next to nothing, and which are to be met before each run.
     random_inputs : dict, optional
         From the name of a model input to a frozen scipy distribution, which is drawn anew for each run. The expected
         responses are then optimized, by default with `replication=Replication()`.
@@ -75,6 +86,9 @@ class EGODriver(internals.DriverBase):
                 recordable=option.name not in _UNRECORDABLE,
             )
         declare("use_gradients", default=False, types=bool, desc="Whether to use total derivatives at each point.")
+        declare("use_start", default=True, types=bool, desc="Whether to start from the Problem's own design.")
+        declare("variables", default=None, check_valid=check_variables, recordable=False, desc="A Real by name.")
+        declare("keep_feasible", default=(), types=(list, tuple, set), desc="Constraints to meet before each run.")
         declare(
             "random_inputs",
             default=None,
@@ -91,6 +105,11 @@ class EGODriver(internals.DriverBase):
         )
         declare("run_parallel", default=False, types=bool, desc="Whether to run several points at once under MPI.")
         declare("procs_per_model", default=1, types=int, lower=1, desc="MPI processes for each copy of the model.")
+        # So that a script written for ScipyOptimizeDriver runs with only its driver swapped.
+        for name, ours in {"maxiter": "max_evaluations", "disp": "progress"}.items():
+            declare(name, deprecation=(f"EGODriver takes {name} for its own option: {COUNTERPARTS[name]}.", ours))
+        for name in ("tol", "optimizer"):
+            declare(name, default=None, deprecation=f"EGODriver ignores {name}: {COUNTERPARTS[name]}.")
 
     @property
     def history(self) -> History | None:
@@ -121,10 +140,18 @@ class EGODriver(internals.DriverBase):
         if random.distributions and options.replication is None:
             options = replace(options, replication=Replication())
         model = ProblemModel(internals.problem_of(self), random, options, gradients=self.options["use_gradients"])
-        options = options.budgeted(len(model.formulation.bounds))
+        options = options.budgeted(model.formulation)
         with Execution(model, options) as execution:
-            formulation, first = self._formulate(model, options, execution)
-            found = execution.lead(partial(self._optimize, model, formulation, options, first, execution))
+            formulation, reals = with_reals(model.formulation, self.options["variables"] or {})
+            # The papers' EGO runs a given design and then its criterion's points, with nothing between them.
+            plain = not options.trust_region and options.initial_design is not None
+            start = design_now(model) if self.options["use_start"] and not plain else None
+            known = Known(start, reals, cheap_constraints(model, self.options["keep_feasible"]))
+            campaign = partial(self._campaign, model, known)
+            formulation, first = self._formulate(model, formulation, options, execution, campaign)
+            found = execution.lead(
+                partial(self._optimize, model, partial(campaign, formulation, options), first, execution)
+            )
             self._history = found.history
             self._close_at(found, model, formulation.linear)
         self._found = found
@@ -135,23 +162,27 @@ class EGODriver(internals.DriverBase):
         for name in _REPORTED:
             setattr(self.result, name, found.get(name))
 
-    def _formulate(self, model: ProblemModel, options: Options, execution: Execution) -> tuple[Formulation, Results]:
+    def _formulate(
+        self, model: ProblemModel, formulation: Formulation, options: Options, execution: Execution, campaign: Opener
+    ) -> tuple[Formulation, Results]:
         """The whole problem, and the run that it took to learn its linear constraints, if it took one."""
-        formulation = replace(model.formulation, parameters=model.parameters())
+        formulation = replace(formulation, parameters=model.parameters())
         if not model.layout.linear:
             return formulation, []
         if (paths := linear.cheap_components(model)) is not None:
             return replace(formulation, linear=linear.by_probing(model, paths)), []
-        if known := execution.lead(partial(self._rehearse, model, formulation, options)):
+        if known := execution.lead(partial(self._rehearse, model, formulation, options, campaign)):
             return replace(formulation, linear=known), []
         found, x, outcome = linear.by_derivatives(model, gradients=self.options["use_gradients"])
         return replace(formulation, linear=found), [(x, outcome)]
 
-    def _rehearse(self, model: ProblemModel, formulation: Formulation, options: Options) -> Linear | None:
+    def _rehearse(
+        self, model: ProblemModel, formulation: Formulation, options: Options, campaign: Opener
+    ) -> Linear | None:
         """The linear constraints from the journal, if it has them. Raises now what would waste a run later."""
         held = peek(options.journal) if options.journal is not None and Path(options.journal).exists() else None
         if held is None:
-            self._campaign(model, formulation, replace(options, journal=None))
+            campaign(formulation, replace(options, journal=None))
             return None
         known, quantities = held.formulation.linear, tuple(each.quantity for each in model.layout.linear)
         shape = len(labels_of(quantities)), len(formulation.bounds)
@@ -160,16 +191,20 @@ class EGODriver(internals.DriverBase):
         check_belongs(held, replace(formulation, linear=known), str(options.journal))
         return known
 
-    def _campaign(self, model: ProblemModel, formulation: Formulation, options: Options) -> Campaign:
+    def _campaign(self, model: ProblemModel, known: Known, formulation: Formulation, options: Options) -> Campaign:
         options = replace(options, initial_results=with_cases_read(options.initial_results, model.layout))
-        return Campaign(formulation, options, gradients=self.options["use_gradients"])
+        try:
+            return Campaign(formulation, known, options, gradients=self.options["use_gradients"])
+        finally:
+            model.reset()  # from the trials of its cheap constraints
 
     def _optimize(
-        self, model: ProblemModel, formulation: Formulation, options: Options, first: Results, execution: Execution
+        self, model: ProblemModel, opened: Callable[[], Campaign], first: Results, execution: Execution
     ) -> Result:
-        with closing(self._campaign(model, formulation, options)) as campaign:
+        with closing(opened()) as campaign:
             execution.record_resumed(campaign)
-            campaign.tell(first)
+            admitted = all(campaign.formulation.admits(x[None]) for x, _ in first)
+            campaign.tell(first, START if admitted and self.options["use_start"] else TOLD)
             self._running = campaign
             try:
                 return execution.conduct(campaign)

@@ -7,6 +7,7 @@ from omkrig._types import FloatArray
 from omkrig.ego.problem.formulation import Linear, join, labels_of
 from omkrig.ego.record.runs import Outcome
 from omkrig.mdao import internals
+from omkrig.mdao.driver.known import design_now
 from omkrig.mdao.driver.model import ProblemModel
 from omkrig.mdao.driver.variables import Variable
 
@@ -29,7 +30,7 @@ def by_probing(model: ProblemModel, paths: set[str]) -> Linear:
         internals.run_components(model.problem.model, paths)
         return _read(model)
 
-    bounds = model.formulation.bounds
+    bounds = _finite(model.formulation.bounds)
     centre, reach = bounds.mean(axis=1), np.diff(bounds)[:, 0] / 4
     middle = values(centre)
     rises = np.array([values(centre + step) - middle for step in np.diag(reach)]).T
@@ -50,7 +51,7 @@ def by_derivatives(model: ProblemModel, *, gradients: bool) -> tuple[Linear, Flo
     if not internals.has_derivatives(problem):
         raise ValueError(f"The linear constraints {names} need derivatives: drop derivatives=False from setup.")
     layout.check_totals(layout.linear)
-    x = np.clip(join([each.read(problem) for each in layout.design]), *model.formulation.bounds.T)
+    x = design_now(model)
     outcome = model.run(x, model.random.first_stream(), gradients=gradients)
     if outcome.failed:
         raise ValueError(
@@ -71,7 +72,7 @@ def by_derivatives(model: ProblemModel, *, gradients: bool) -> tuple[Linear, Flo
 def mismatch(model: ProblemModel, linear: Linear, x: FloatArray) -> str | None:
     """Says which constraint is not what `linear` makes of it, given a model that has just run at `x`."""
     values = _read(model)
-    size = np.abs(linear.matrix) @ np.diff(model.formulation.bounds)[:, 0]
+    size = np.abs(linear.matrix) @ np.diff(_finite(model.formulation.bounds))[:, 0]
     agrees = np.abs(values - linear(x)) <= 1e-6 * size + 1e-9 * np.abs(values)
     if agrees.all():
         return None
@@ -81,6 +82,12 @@ def mismatch(model: ProblemModel, linear: Linear, x: FloatArray) -> str | None:
         f"The constraint {label!r} is declared linear=True, but it is not linear in the design variables, or its "
         f"partials are wrong{chance}. Drop linear=True to have it modelled."
     )
+
+
+def _finite(bounds: FloatArray) -> FloatArray:
+    """With a missing bound put at a modest distance from the other, or from zero."""
+    known = np.where(np.isfinite(bounds), bounds, 0.0).sum(axis=1, keepdims=True)
+    return np.where(np.isfinite(bounds), bounds, known + np.sign(bounds) * (1 + np.abs(known)))
 
 
 def _read(model: ProblemModel) -> FloatArray:

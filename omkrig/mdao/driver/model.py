@@ -65,7 +65,7 @@ class ProblemModel:
     def move_to(self, x: FloatArray, rng: np.random.Generator | None = None) -> None:
         """Without `rng`, the random inputs keep the values that the user gave them."""
         self.reset()
-        self._set_design(x)
+        self.set_design(x)
         if rng is not None:
             for draw in self.draws:
                 self.problem.set_val(draw.name, draw(rng))
@@ -96,7 +96,7 @@ class ProblemModel:
                 known += zip(layout.linear, split(formulation.linear(x), formulation.linear.quantities), strict=True)
             for variable, values in known:
                 variable.write(problem, values)
-            self._set_design(x)
+            self.set_design(x)
             with internals.recorded_case(problem.driver) as conclude:
                 conclude(outcome.message if outcome.failed else "")
             self.reset()
@@ -119,7 +119,7 @@ class ProblemModel:
         with together(self._partners):
             return internals.total_derivatives(self.problem.driver)
 
-    def _set_design(self, x: FloatArray) -> None:
+    def set_design(self, x: FloatArray) -> None:
         for variable, values in zip(self.layout.design, split(x, self.formulation.variables), strict=True):
             variable.write(self.problem, values)
 

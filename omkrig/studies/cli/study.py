@@ -9,8 +9,8 @@ from typing import Self
 import numpy as np
 
 from omkrig._types import BoolArray, FloatArray
-from omkrig.ego.design import default_size
 from omkrig.ego.optimizer import EGO
+from omkrig.ego.steps.initial import default_size
 from omkrig.mdao.case_table import CaseTable, Ranges
 from omkrig.studies.cli.common import columns_of
 from omkrig.studies.cli.roles import is_remark, labels_runs, roles

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from omkrig._types import BoolArray, FloatArray
-from omkrig.ego.planning.criteria import Criterion, log_probability_between
-from omkrig.ego.planning.criteria import resolve as resolve_criterion
+from omkrig.ego.acquisition.criteria.base import Criterion
+from omkrig.ego.acquisition.criteria.probability import log_probability_between
+from omkrig.ego.steps.choices import criterion_of
 from omkrig.studies.plots.cuts import best_label, chosen_inputs, input_label
 from omkrig.studies.plots.drawing import (
     BEST,
@@ -136,7 +137,7 @@ def _criterion(
     log_chance: FloatArray,
 ) -> tuple[str, FloatArray] | None:
     """The title and the values of the criterion's panel, or None if it promises next to nothing."""
-    criterion, history = resolve_criterion(infill), subject.history
+    criterion, history = criterion_of(infill), subject.history
     sign = -1.0 if (history is not None and history.maximize if maximize is None else maximize) else 1.0
     best = np.min(sign * subject.pick(subject.surrogate.training_y))
     if history is not None and history.best is not None and maximize in (None, history.maximize):

@@ -40,7 +40,9 @@ _FAMILIES = [
         "refrigeration": partial(packages.of_bocode, "CEC2020_p16", [1] * 14, 0.032213),
         "gas compressor": partial(packages.of_bocode, "CEC2020_p29", [35, 2, 35, 5], 2964895.4),
         "himmelblau": partial(packages.of_bocode, "CEC2020_p32", [90, 39, 36, 36, 36], -30665.539),
-        "alkylation": partial(packages.of_bocode, "CEC2020_p3", [1745, 60, 3048, 89, 92, 8, 145], -142.7194),  # its basin's
+        "alkylation": partial(
+            packages.of_bocode, "CEC2020_p3", [1745, 60, 3048, 89, 92, 8, 145], -142.7194
+        ),  # its basin's
         "welded beam, second": partial(packages.of_bocode, "CEC2020_p19", [1, 5, 5, 1], 1.6702177),
     },
 ]

@@ -4,7 +4,11 @@ import numpy as np
 import openmdao.api as om
 from openmdao.test_suite.components.paraboloid import Paraboloid
 from openmdao.test_suite.components.sellar import SellarDerivatives
-from openmdao.test_suite.test_examples.beam_optimization import beam_group, multipoint_beam_group, multipoint_beam_stress
+from openmdao.test_suite.test_examples.beam_optimization import (
+    beam_group,
+    multipoint_beam_group,
+    multipoint_beam_stress,
+)
 
 from .problem import Problem, at_most
 
@@ -28,7 +32,9 @@ def of_openmdao(problem, optimum):
 
     def values(x):
         model.get_nonlinear_vectors()[1].set_val(state)
-        for meta, part in zip(design.values(), np.split(x, np.cumsum([m["size"] for m in design.values()])), strict=False):
+        for meta, part in zip(
+            design.values(), np.split(x, np.cumsum([m["size"] for m in design.values()])), strict=False
+        ):
             problem.set_val(meta["source"], part)
         try:
             model.run_solve_nonlinear()
@@ -81,7 +87,9 @@ def beam(elements, optimum, **start):
 
 
 def multipoint_beam():
-    return of_group(multipoint_beam_group.MultipointBeamGroup(num_elements=50, num_cp=5, num_load_cases=2, **BEAM), 2159376)
+    return of_group(
+        multipoint_beam_group.MultipointBeamGroup(num_elements=50, num_cp=5, num_load_cases=2, **BEAM), 2159376
+    )
 
 
 def stress_beam(points, optimum):
@@ -114,4 +122,6 @@ def of_bocode(name, start, optimum):
         return ((raw(x + steps) - raw(x - steps)) / (2 * steps.sum(axis=1, keepdims=True))).T
 
     sizes = np.r_[1.0, np.maximum(np.abs(slopes(start)[1:] * start).max(axis=1), 1.0)]
-    return Problem(lambda x: raw(x)[0] / sizes, bounds, start, at_most(0), optimum, lambda x: slopes(x) / sizes[:, None])
+    return Problem(
+        lambda x: raw(x)[0] / sizes, bounds, start, at_most(0), optimum, lambda x: slopes(x) / sizes[:, None]
+    )

@@ -84,7 +84,9 @@ def stepped_beam(segments, optimum):
         return length * width @ height, 6 * load * arms[:-1] / (width * height**2), height / width, deflection
 
     limits = [at_most(14e3)] * segments + [at_most(20)] * segments + [at_most(2.5)]
-    return Problem(responses, [(1, 20)] * segments + [(5, 100)] * segments, np.repeat([5, 40], segments), limits, optimum)
+    return Problem(
+        responses, [(1, 20)] * segments + [(5, 100)] * segments, np.repeat([5, 40], segments), limits, optimum
+    )
 
 
 def svanberg_cantilever():
@@ -103,7 +105,9 @@ def svanberg_two_bar():
 def pressure_vessel():
     def responses(x):
         shell, head, radius, length = x
-        cost = 0.6224 * shell * radius * length + 1.7781 * head * radius**2 + shell**2 * (3.1661 * length + 19.84 * radius)
+        cost = (
+            0.6224 * shell * radius * length + 1.7781 * head * radius**2 + shell**2 * (3.1661 * length + 19.84 * radius)
+        )
         volume = np.pi * radius**2 * (length + 4 / 3 * radius)
         return cost, 0.0193 * radius - shell, 0.00954 * radius - head, -volume
 

@@ -1,0 +1,1 @@
+"""What a step maximizes: criteria, feasibility, and their search over a space."""

@@ -1,0 +1,105 @@
+"""The subproblem of a local step: the best point by the local models, within an ellipsoid about the centre."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from omkrig._types import FloatArray
+from omkrig.ego.acquisition.domain import Domain
+from omkrig.ego.models.local import LocalModels
+from omkrig.ego.problem.solver import FIRM, solve
+
+_REACH = 3.0  # times its change across the region, beyond which a limit is left out of the subproblem
+
+
+class Move(NamedTuple):
+    z: FloatArray  # in the unit ball
+    multipliers: FloatArray  # (k,), the weight of each response in the Lagrangian
+    optimal: bool
+
+
+@dataclass(frozen=True, eq=False)
+class TrustRegion:
+    """The points `centre + shape @ z` of the unit cube with |z| ≤ 1, and k responses there."""
+
+    models: LocalModels
+    domain: Domain
+    centre: FloatArray  # (d,)
+    y: FloatArray  # (k,), as observed at the centre
+    limits: FloatArray  # (k - 1, 2)
+    shape: FloatArray  # (d, d)
+
+    def point(self, z: FloatArray) -> FloatArray:
+        return (self.centre + self.shape @ z).clip(0.0, 1.0)
+
+    def predict(self, z: FloatArray) -> FloatArray:
+        """The responses (k,) in their own units."""
+        return self.models.warp.inverse(self._mean(z)[0] + self._offset)
+
+    def deviations(self, z: FloatArray) -> FloatArray:
+        return self.models.deviations(self.domain.space.axes.from_unit(self.point(z)))
+
+    @cached_property
+    def changes(self) -> FloatArray:
+        """About how much each response changes across the region; never zero."""
+        slopes = self._mean(0 * self.centre)[1]
+        sizes = np.linalg.norm(slopes, axis=1)
+        sizes = np.maximum(
+            sizes, np.abs(self._mean(-slopes[0] / (sizes[0] or 1.0))[0] - self._mean(0 * self.centre)[0])
+        )
+        return np.where(sizes > 0, sizes, 1.0)
+
+    def hessian(self, multipliers: FloatArray, length: float) -> FloatArray:
+        """Of the Lagrangian in z, by differences of that `length`, so that it is the curvature on the steps' scale."""
+        room = length * np.abs(self.shape).max(axis=1)
+        inside = np.linalg.solve(self.shape, self.centre.clip(room, np.maximum(1 - room, room)) - self.centre)
+        moves = length * np.eye(len(inside))
+        slopes = np.array([multipliers @ self._mean(z)[1] for z in (inside, *(inside + moves))])
+        return ((rises := slopes[1:] - slopes[0]) + rises.T) / (2 * length)
+
+    def best(self, start: FloatArray, doubted: FloatArray | None = None, margins: FloatArray | float = 0.0) -> Move:
+        """The least of the objective less the deviation of `doubted @ responses`, `margins` inside the limits."""
+        axes, size = self.domain.space.axes, len(start)
+        known = self.domain(self.centre[None], gradients=True)
+        slopes = np.vstack([known.gradients[0] @ self.shape, self.shape])
+        scales = np.concatenate([self.changes, np.linalg.norm(slopes, axis=1), [1.0]])
+        scales[scales == 0] = 1.0
+        warped = self.models.warp(np.c_[[0.0, 0.0], self.limits.T]).T[1:] - self._offset[1:, None]
+        warped += np.minimum(margins, np.diff(warped)[:, 0] / 2)[:, None] * [1.0, -1.0]
+        limits = np.vstack([warped, self.domain.limits, np.tile([0.0, 1.0], (size, 1)), [-np.inf, 0.5]])
+        now = np.concatenate([self._mean(0 * start)[0][1:], known.values[0], self.centre, [0.0]])
+        limits = (limits - now[:, None]) / scales[1:, None]
+        if self.domain.odds is not None:  # the risk is a cone, whose slope at the centre says nothing
+            row = len(limits) - size - 2
+            scales[1 + row], limits[row] = 1.0, self.domain.limits[-1] - now[row]
+        limits = np.where(limits * [-1, 1] > _REACH, [-np.inf, np.inf], limits)
+        firm = np.arange(len(limits)) >= len(warped)
+        now = np.append(0.0, now)
+
+        def terms(z: FloatArray) -> tuple[FloatArray, FloatArray]:
+            point = self.centre + self.shape @ z
+            x = axes.from_unit(point)
+            (mean, gradients), known = self.models.mean(x), self.domain(point[None], gradients=True)
+            if doubted is not None:
+                std, slope = self.models.doubt(x, doubted)
+                mean[0], gradients[0] = mean[0] - std, gradients[0] - slope
+            gradients = np.concatenate([gradients * axes.slope(x), known.gradients[0]]) @ self.shape
+            values = np.concatenate([mean, known.values[0], point, [z @ z / 2]])
+            return (values - now) / scales, np.concatenate([gradients, self.shape, z[None]]) / scales[:, None]
+
+        softness = np.where(firm, FIRM * (np.arange(len(limits)) < len(limits) - size - 1), 1.0)
+        z, multipliers, optimal = solve(terms, limits, softness, start)
+        multipliers = np.append(1.0, multipliers[~firm] * self.changes[0] / self.changes[1:])
+        return Move(z / max(1.0, float(np.linalg.norm(z))), multipliers, optimal)
+
+    @cached_property
+    def _offset(self) -> FloatArray:
+        """It is zero unless the centre's adjoint failed, so that the models have their origin at another run."""
+        return self.models.warp(self.y) - self._mean(0 * self.centre)[0]
+
+    def _mean(self, z: FloatArray) -> tuple[FloatArray, FloatArray]:
+        x = (axes := self.domain.space.axes).from_unit(self.point(z))
+        mean, gradients = self.models.mean(x)
+        return mean, gradients * axes.slope(x) @ self.shape

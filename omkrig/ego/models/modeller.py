@@ -1,0 +1,141 @@
+"""Fitting the surrogates of the whole space, plan after plan, at a cost that does not grow without bound."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from omkrig._types import FloatArray
+from omkrig.core.fitted import Fitted
+from omkrig.core.model import Method
+from omkrig.core.sample import Sample
+from omkrig.core.universal import TooFewRows, Universal
+from omkrig.ego.models.models import Models, Output
+from omkrig.ego.models.observations import Observations
+from omkrig.ego.models.warp import IDENTITY, Warp, candidates
+from omkrig.ego.problem.goal import excess
+from omkrig.ego.problem.space import Space, farthest_first
+
+Record = dict[str, Any]
+
+MOST_VALUES = 600
+_LARGE = 150  # observations from which a search from scratch costs too much to repeat
+_WARP_COST = 2.0  # in log likelihood, that a transform must gain
+_MOST_APART = 4  # inequalities that a scout models one by one
+_SPACING = 0.02  # a scout sees no local steps closer than this: a descent's cluster would only bend its fit
+
+
+class _Response(NamedTuple):
+    """One response's data, with gradients for the unit cube."""
+
+    points: FloatArray
+    y: FloatArray
+    gradients: FloatArray | None
+    counts: Any
+    variances: FloatArray | None
+    limits: FloatArray  # (0, 2) for the objective, else (1, 2)
+
+    @property
+    def bends(self) -> FloatArray:
+        y = np.tile(self.y[:, None], 1 + len(self.limits))  # a constraint is judged as one, in the second column
+        return candidates(y, y[0], self.limits)[:, -1]
+
+
+class _Trial(NamedTuple):
+    output: Output
+    kind: int  # of its transform
+    merit: float
+
+    def record(self) -> Record:
+        record = self.output.fitted.record()
+        del record["scaled_lengths"]  # they serve exact reloading, and would only swell the journal
+        return record | {"warp": self.kind}
+
+
+@dataclass(frozen=True, eq=False)
+class Modeller:
+    """Most plans start from the last fit. As the runs add up, a full search and other transforms challenge it."""
+
+    method: Method
+    partials: int  # about how many the models see
+    scouting: bool  # whether descents resolve the optimum, so that these models need only find basins
+    transforms: bool
+
+    def fit(self, seen: Observations, best: int, space: Space, limits: FloatArray, state: Record) -> Models:
+        """`state` holds the last fit, and is brought up to date."""
+        total, rows = len(seen), np.arange(len(seen))
+        if self.scouting or seen.gradients is not None or total > MOST_VALUES:
+            rows, crowded = np.array([best]), seen.local & self.scouting
+            for pool, spacing in ((np.flatnonzero(~crowded), 0.0), (np.flatnonzero(crowded), _SPACING)):
+                chosen = farthest_first(seen.points[pool], seen.points[rows], MOST_VALUES - len(rows), spacing)
+                rows = np.append(rows, pool[chosen])
+        responses, starts = self._responses(seen.take(rows), space, limits), state.get("fits", {})
+        size = len(rows) + (0 if (slopes := responses["f"].gradients) is None else int(np.isfinite(slopes).sum()))
+        # One more point hardly moves the hyperparameters of a large or a noisy model, whose search costs most.
+        lag = 3 if seen.counts is not None and total > 25 else min(size // 100, 5)
+        challenge, tune = total >= 1.25 * state.get("searched", 0) + 2, total - state.get("tuned", 0) > lag
+        trials = {}
+        for key, response in responses.items():
+            start = starts.get(key)
+            if start and not start["noise_ratio"] and response.variances is not None and np.nansum(response.variances):
+                start = None  # a rare event has shown the noise of a response that had none so far
+            kind = (
+                start["warp"] if start and self.transforms and np.isfinite(response.bends[start["warp"]]) else IDENTITY
+            )
+            trial = self._fit(response, kind, start, tune=tune or challenge)
+            trials[key] = self._challenged(trial, response, bool(start) and size < _LARGE) if challenge else trial
+        state |= {"fits": {key: trial.record() for key, trial in trials.items()}}
+        state |= {name: total for name, done in (("searched", challenge), ("tuned", tune or challenge)) if done}
+        warped = [trials[key].output.warp(response.limits) for key, response in responses.items()]
+        return Models(tuple(trial.output for trial in trials.values()), np.vstack(warped))
+
+    def _responses(self, seen: Observations, space: Space, limits: FloatArray) -> dict[str, _Response]:
+        """Without the constraints that are far from their limits. A scout merges many inequalities into the worst."""
+        sloped = max(6, self.partials // space.dimension)
+
+        def response(column: int) -> _Response:
+            gradients = None
+            if seen.gradients is not None:
+                gradients = seen.gradients[:, column] * space.axes.slope(seen.x)
+                gradients[sloped:] = np.nan
+            variances = None if seen.variances is None else seen.variances[:, column]
+            bounds = limits[column - 1 : column] if column else limits[:0]
+            return _Response(seen.points, seen.y[:, column], gradients, seen.counts, variances, bounds)
+
+        missed, spread = excess(seen.y[:, 1:], limits), np.ptp(seen.y[:, 1:], axis=0)
+        near = (missed.max(axis=0) >= -spread) | (seen.counts is not None)
+        merged = near & (limits[:, 0] < limits[:, 1]) & (spread > 0) & self.scouting
+        merged &= merged.sum() > _MOST_APART
+        found = {"f": response(0)} | {str(k): response(1 + int(k)) for k in np.flatnonzero(near & ~merged)}
+        if merged.any():
+            sizes = np.median(np.abs(missed[:, merged]), axis=0) + 1e-3 * spread[merged]
+            worst, blank = np.arcsinh((missed[:, merged] / sizes).max(axis=1)), found["f"].gradients
+            blank = None if blank is None else blank * np.nan
+            found["worst"] = _Response(seen.points, worst, blank, None, None, np.array([[-np.inf, 0.0]]))
+        return found
+
+    def _challenged(self, best: _Trial, response: _Response, afresh: bool) -> _Trial:
+        """The best of a warm fit, a fresh one, and those of the other transforms."""
+        kinds = np.flatnonzero(np.isfinite(response.bends) & (self.transforms and len(response.y) > 4))
+        rivals = [self._fit(response, int(kind), best.record()) for kind in kinds if kind != best.kind]
+        rivals += [self._fit(response, best.kind, None)] if afresh else []
+        return max([best, *rivals], key=lambda trial: trial.merit)
+
+    def _fit(self, response: _Response, kind: int, start: Record | None, *, tune: bool = True) -> _Trial:
+        points, y, gradients, counts, variances, _ = response
+        warp = Warp(y[0] * (kind != IDENTITY), response.bends[kind])
+        slope = warp.slope(y)
+        gradients = None if gradients is None else gradients * slope[:, None]
+        sample, method = Sample.of(points, warp(y), gradients, counts=counts, variances=variances), self.method
+        if start and not tune and len(start["terms"]) == 1:  # a longer trend may not suit the new points
+            fitted = Fitted.restore(method, sample, start | {"variance": None})
+        else:
+            try:
+                fitted = Fitted.train(method, sample, start and start | {"terms": start["terms"][: len(y)]})
+            except TooFewRows:  # for the trend that was asked for; until there are more, a constant serves
+                method = replace(method, order=0) if isinstance(method, Universal) else Universal()
+                fitted = Fitted.train(method, sample)
+        # With the transform's Jacobian, this is the likelihood of the response itself, whatever the transform.
+        observed = 1 if gradients is None else 1 + np.isfinite(gradients).sum(axis=1)
+        likelihood = fitted.model.log_likelihood + float(np.sum(observed * np.log(slope / sample.y_scale)))
+        return _Trial(Output(fitted, method, warp), kind, likelihood - _WARP_COST * (kind != IDENTITY))

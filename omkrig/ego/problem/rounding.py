@@ -1,0 +1,60 @@
+"""Designs that are set with a limited precision: on a grid, or rounded by whoever runs them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from omkrig._types import FloatArray
+
+
+def last_digit(x: FloatArray) -> FloatArray:
+    """The place value of each number's last decimal, and at most one."""
+    decimals = [
+        len(np.format_float_positional(value, 12, fractional=False).partition(".")[2].rstrip("0")) for value in x.flat
+    ]
+    return 10.0 ** -np.reshape(decimals, x.shape)
+
+
+def answered(told: FloatArray, asked: FloatArray, spans: FloatArray) -> int | None:
+    """The row of `asked` (q, D) that a told design plainly is: the nearest, if it is near or rounds to it."""
+    gaps = np.abs(asked - told) / np.where(spans > 0, spans, np.inf)
+    allowed = np.clip(last_digit(told) / np.where(spans > 0, spans, np.inf), 0.05, 0.25)
+    distances = np.where((gaps <= allowed).all(axis=1), np.linalg.norm(gaps, axis=1), np.inf)
+    return int(distances.argmin()) if np.isfinite(distances).any() else None
+
+
+def resolution(asked: FloatArray, told: FloatArray) -> FloatArray:
+    """How far (D,) a design may be from a told one and still round to it, by the pairs (n, D) that differed."""
+    gaps = np.abs(asked - told)
+    finest = np.where(gaps > 0, last_digit(told), np.inf).min(axis=0, initial=np.inf)
+    # One that was set far off, or read back from a gauge, is no rounding.
+    usual = np.array([np.median(column[column > 0]) if column.any() else 0.0 for column in gaps.T])
+    return np.where(np.isfinite(finest), np.clip(2 * usual, finest / 2, 25 * finest), 0.0)
+
+
+def on_grid(x: FloatArray, steps: FloatArray, bounds: FloatArray, miss: Callable[[FloatArray], float]) -> FloatArray:
+    """x with its stepped elements rounded, and then moved step by step for as long as that lessens its `miss`."""
+    stepped = np.flatnonzero(steps)
+    (lower, upper), steps = bounds[stepped].T, steps[stepped]
+    origin = np.where(np.isfinite(lower), lower, 0.0)
+
+    def placed(counts: FloatArray) -> FloatArray:
+        counts = counts.clip(np.ceil((lower - origin) / steps), np.floor((upper - origin) / steps + 1e-9))
+        moved = x.copy()
+        moved[stepped] = np.clip(
+            [float(f"{value:.14g}") for value in (origin + counts * steps).round(15)], lower, upper
+        )
+        return moved
+
+    exact = (x[stepped] - origin) / steps
+    counts, moves = exact.round(), np.vstack([np.eye(len(steps)), -np.eye(len(steps))])
+    while (missed := miss(placed(counts))) > 0:
+        trials = counts + moves
+        # Of equal remedies, the one nearest to the design that was wanted.
+        misses = np.array([miss(placed(trial)) for trial in trials]) + 1e-6 * missed * np.abs(trials - exact).sum(
+            axis=1
+        )
+        if not misses.min() < 0.99 * missed:
+            break
+        counts = trials[misses.argmin()]
+    return placed(counts)

@@ -1,0 +1,91 @@
+"""The few lines that close an optimization: why it stopped, what it found, and how far to trust that."""
+
+import numpy as np
+
+from omkrig.ego.problem.goal import excess
+from omkrig.ego.record.history import History
+from omkrig.ego.record.result import Result
+from omkrig.ego.record.runs import LOCAL, REPEAT, START
+from omkrig.ego.stopping import runs_without_progress
+
+_SHOWN = 8  # design elements or constraints in a line
+_ACTIVE = 10.0  # allowances from its bound, within which a constraint counts as active
+
+
+def summary(result: Result) -> str:
+    history: History = result.history
+    counts = {
+        "more from earlier results": len(history) - history.evaluations,
+        "repeats": history.steps.count(REPEAT),
+        "failed": history.failed.sum(),
+        "without gradients": sum(message.startswith("No gradients") for message in history.messages),
+    }
+    tally = "".join(f", {count} {words}" for words, count in counts.items() if count)
+    lines = [f"EGO: {result.message}", f"{history.evaluations} runs{tally}"]
+    if np.isfinite(result.fun):
+        design = [_entry(*each) for each in zip(history.names, result.x, history.units, strict=True)]
+        lines += [f"{'best' if result.success else 'least infeasible'}: {_answer(result)}", _listed("at", design)]
+        lines += [_against_start(result), *_constraints(result), _verdict(result)]
+    return "\n  ".join(filter(None, lines))
+
+
+def _answer(result: Result) -> str:
+    history: History = result.history
+    name, weight = history.objective_name, history.std_weight
+    if not history.noisy:
+        return _entry(name, result.fun, history.objective_units)
+    name = f"mean {'-' if history.maximize else '+'} {weight:g} std of {name}" if weight else f"expected {name}"
+    return f"{_entry(name, result.fun, history.objective_units)}, standard error {result.standard_error:.2g}"
+
+
+def _against_start(result: Result) -> str:
+    history: History = result.history
+    if START not in history.steps:
+        return ""
+    row = history.steps.index(START)
+    if history.failed[row]:
+        return "start: its run failed"
+    value = history.estimates[row, 0]
+    line = f"start: {_entry(history.objective_name, value, history.objective_units)}"
+    line += "" if history.feasible[row] else ", infeasible"
+    if row == history.best:
+        return f"{line}; nothing better was found"
+    direction = "higher" if result.fun > value else "lower"
+    return f"{line}; the answer is {abs(result.fun / value - 1):.2%} {direction}" if value else line
+
+
+def _constraints(result: Result) -> list[str]:
+    history: History = result.history
+    missed, allowed = excess(result.constraints, history.constraint_bounds), history.constraint_allowances
+    doubt = 2 * np.nan_to_num(result.constraint_errors)
+    sizes = np.median(np.abs(excess(history.constraints[history._sound], history.constraint_bounds)), axis=0)
+    violated = (missed > allowed) & (not result.success)
+    active = ~violated & (missed >= -np.maximum(_ACTIVE * allowed, 1e-3 * sizes) - doubt)
+    entries = np.array(
+        [
+            _entry(*each)
+            for each in zip(history.constraint_names, result.constraints, history.constraint_units, strict=True)
+        ]
+    )
+    lines = [_listed("violated:", entries[violated].tolist()), _listed("active:", entries[active].tolist())]
+    return lines if any(lines) or not len(entries) else ["no constraint is active"]
+
+
+def _verdict(result: Result) -> str:
+    history: History = result.history
+    if result.converged:
+        return "converged: no design nearby is better"
+    idle, recent = runs_without_progress(history), max(5, len(history.names))
+    if idle < recent:
+        return "still improving: more runs may well find a better design"
+    tested = LOCAL in history.steps and not history.noisy
+    return f"no gain in the last {idle} steps" + tested * ", but not converged: the model may be noisy or kinked here"
+
+
+def _listed(title: str, entries: list[str]) -> str:
+    more = f", and {len(entries) - _SHOWN} more" if len(entries) > _SHOWN else ""
+    return f"{title} {', '.join(entries[:_SHOWN])}{more}" if entries else ""
+
+
+def _entry(name: str, value: float, units: str | None) -> str:
+    return f"{name} = {value:.7g}" + (f" {units}" if units else "")
