@@ -185,7 +185,7 @@ class Subject:
         history = self.history
         if history is None:
             return []
-        slack, (lower, upper) = history.constraint_tolerance / history.constraint_scales, history.constraint_bounds.T
+        slack, (lower, upper) = history.constraint_allowances, history.constraint_bounds.T
         return [
             Constraint(model_of(history, 1 + k), lower[k], upper[k], slack[k])
             for k in binding(history)[:MOST_CONSTRAINTS]

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import omkrig
+from omkrig.ego.stopping import Stop
 from omkrig.studies import subject, write_report
 from omkrig.studies.report import model as report_model
 from omkrig.studies.report import run as report_run
@@ -82,6 +83,34 @@ def test_the_best_design_is_compared_with_the_start(steps, results, words):
     ego, (objective, constraint) = omkrig.EGO([(0, 1)], constraint_bounds=[(None, 0.5)]), np.transpose(results)
     ego.tell([0.1, 0.5, 0.9], objective, constraints=constraint)
     assert words in Page(write_report(replace(ego.history, steps=tuple(steps.split())))).text
+
+
+@pytest.mark.usefixtures("_no_pictures")
+def test_the_top_says_how_the_job_stands():
+    def model(x):
+        if Path("job.jsonl").read_text().count('"objective"') > 2 and not pages:
+            pages.append(Page(write_report("job.jsonl")).text)
+        return (x[0] - 1) ** 2 + 1
+
+    pages = []
+    result = omkrig.minimize(model, [(0, 3)], x0=[2], max_evaluations=12, journal="job.jsonl", progress=False)
+    assert "The job has not finished" in pages[0]
+    for source in (result, "job.jsonl"):
+        top = Page(write_report(source)).text.partition("Best design")[0]
+        assert "The job has finished , because its budget of runs was spent (max_evaluations). It took" in top
+        assert "That is 1 (50%) lower than the start (run 1, f = 2)" in top
+
+
+@pytest.mark.usefixtures("_no_pictures")
+def test_a_journal_that_records_no_end_is_not_called_unfinished():
+    journal = Path(__file__).parents[1] / "fixtures" / "journals" / "constrained.jsonl"
+    assert "do not record whether their job has finished" in Page(write_report(journal)).text
+
+
+def test_every_stop_rule_and_duration_has_words():
+    assert set(report_run._STOPS) == set(Stop)
+    words = [report_run.duration(seconds) for seconds in (0.123, 59.7, 3599.9, 100_000)]
+    assert words == ["0.12 s", "1 min 0 s", "1 h 0 min", "27 h 47 min"]
 
 
 def test_the_page_and_the_command_line_name_the_accuracy_alike(omk):

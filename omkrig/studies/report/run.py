@@ -13,9 +13,19 @@ from omkrig.studies.report.markup import Html, folded, note, picture, table, tag
 from omkrig.studies.subject import margins
 
 _ACTIVE = 1e-3  # a constraint this close to its bound, over the spread of its values, is active
+_ALLOWANCES = 10  # and so is one within this many of its tolerances
 _AT_BOUND = 1e-4  # share of a design variable's range
 _MOST_CELLS = 20_000
 _MOST_CAUSES = 30
+_STOPS = {
+    "max_evaluations": "its budget of runs was spent",
+    "target": "it reached the target",
+    "patience": "its last runs brought no progress",
+    "max_seconds": "its wall time was up",
+    "callback": "the callback asked it to stop",
+    "failures": "its runs all failed",
+    "exhausted": "every design that can be set had been run",
+}
 
 
 def number(value: float) -> str:
@@ -27,7 +37,8 @@ def quantity(name: str, value: float, units: str | None) -> str:
 
 
 def overview(history: History) -> Iterator[Html]:
-    """The answer in a sentence, and what stands in its way."""
+    """The state of the job, the answer in a sentence, and what stands in its way."""
+    yield _status(history)
     runs, failed, feasible, best = len(history), history.failed.sum(), history.feasible.sum(), history.best
     if not runs:
         yield tag("p", "No run has finished yet.")
@@ -43,11 +54,37 @@ def overview(history: History) -> Iterator[Html]:
         direction = "Highest" if history.maximize else "Lowest"
         yield tag("p", tag("strong", f"{direction} feasible value: {answer}"), f", in run {best + 1}.")
         yield from (tag("p", text) for text in (_gain(history, best), _limits(history, best)) if text)
+        if history.converged:
+            yield tag("p", "The search has converged: no design nearby is better.")
     else:
         cause = "No run has given a usable result." if best is None else "The design below comes closest."
         yield warning(f"No feasible design has been found. {cause}")
     if 0.25 * runs < failed < runs:
         yield warning(f"{failed} of the {runs} runs failed. See Failures below.")
+
+
+def _status(history: History) -> Html:
+    """Whether the job has finished, why, and how long it took."""
+    timing = ""
+    if history.elapsed:
+        timing = f" It {'has run for' if history.stop is None else 'took'} {duration(history.elapsed)}."
+    if (spent := history.seconds.sum()) > 0:
+        timing += f" The model's runs add up to {duration(spent)}."
+    if history.stop is not None:
+        cause = _STOPS.get(history.stop, "a stop rule was met")
+        return tag("p", tag("strong", "The job has finished"), f", because {cause} ({history.stop}).{timing}")
+    if history.elapsed is None or set(history.steps) == {"told"}:
+        return tag("p", f"These runs do not record whether their job has finished.{timing * (history.elapsed is None)}")
+    return tag("p", tag("strong", "The job has not finished"), f": it is still running, or was interrupted.{timing}")
+
+
+def duration(seconds: float) -> str:
+    if seconds < 59.5:
+        return f"{seconds:.2g} s" if seconds >= 0.01 else "under 0.01 s"
+    minutes = round(seconds / 60)
+    if seconds < 3599.5:
+        return "{} min {} s".format(*divmod(round(seconds), 60))
+    return "{} h {} min".format(*divmod(minutes, 60))
 
 
 def _start(history: History) -> tuple[int, str]:
@@ -125,10 +162,11 @@ def _margins(history: History, row: int) -> FloatArray:
 
 
 def _states(history: History, row: int) -> NDArray[np.str_]:
-    excess = -_margins(history, row) * history.constraint_scales
-    close = (margins(history, row) <= _ACTIVE) | (excess >= -history.constraint_tolerance)
-    violated = (excess > history.constraint_tolerance) & ~history.feasible[row]  # noise can excuse an equality
-    return np.where(violated, "violated", np.where(close | (excess > 0), "active", "inactive"))
+    spare, allowed = _margins(history, row), history.constraint_allowances
+    doubt = 2 * np.nan_to_num(history.standard_errors[row, 1:])
+    close = (margins(history, row) <= _ACTIVE) | (spare <= _ALLOWANCES * allowed + doubt)
+    violated = (spare < -allowed) & ~history.feasible[row]  # noise can excuse an equality
+    return np.where(violated, "violated", np.where(close, "active", "inactive"))
 
 
 def _constraints(history: History, row: int) -> Iterator[Html]:
