@@ -1,4 +1,4 @@
-"""Airfoil and wing geometry, a transonic Euler solver with an adjoint, and the OpenMDAO groups that join them."""
+"""Airfoil and wing geometry, an Euler solver with an adjoint, RANS flow by OpenFOAM, and the groups that join them."""
 
 from typing import TYPE_CHECKING
 
@@ -9,6 +9,7 @@ from omkrig.aero.airfoil_group import AirfoilGroup, ShapeComp
 from omkrig.aero.cst import CST
 from omkrig.aero.files import read_airfoil, write_airfoil
 from omkrig.aero.hicks_henne import HicksHenne
+from omkrig.aero.openfoam.component import OpenFOAMFlow, OpenFOAMWingFlow
 from omkrig.aero.properties import SectionPropertiesComp, section_properties
 from omkrig.aero.sections import naca, onera_m6, rae2822
 from omkrig.aero.stations import cosine_stations
@@ -25,6 +26,8 @@ __all__ = [
     "HicksHenne",
     "InverseDesignGroup",
     "LoftComp",
+    "OpenFOAMFlow",
+    "OpenFOAMWingFlow",
     "Planform",
     "SectionPropertiesComp",
     "ShapeComp",

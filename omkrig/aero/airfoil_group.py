@@ -7,7 +7,7 @@ import numpy as np
 import openmdao.api as om
 
 from omkrig.aero.cst import CST
-from omkrig.aero.flow import FLOW_INPUTS, FLOW_OUTPUTS, declare_flow_options, make_flow
+from omkrig.aero.flow import declare_flow_options, flow_variables, make_flow
 from omkrig.aero.hicks_henne import HicksHenne
 from omkrig.aero.properties import SectionPropertiesComp
 from omkrig.aero.stations import NUM_POINTS, cosine_stations
@@ -57,7 +57,8 @@ class AirfoilGroup(om.Group):
     Notes
     -----
     Inputs: `shape_upper`, `shape_lower`, `alpha`, `mach`. Outputs: `CL`, `CD`, `CM`, `drag_to_lift`, `cp_upper`,
-    `cp_lower`, `y_upper`, `y_lower`, `max_thickness`, `thickness`, `area`, `leading_edge_radius`.
+    `cp_lower`, `y_upper`, `y_lower`, `max_thickness`, `thickness`, `area`, `leading_edge_radius`. `OpenFOAMFlow` adds
+    the input `reynolds` and the outputs `CD_pressure` and `CD_friction`.
     """
 
     def initialize(self) -> None:
@@ -72,7 +73,8 @@ class AirfoilGroup(om.Group):
         properties = SectionPropertiesComp(num_points=count, thickness_stations=options["thickness_stations"])
         self.add_subsystem("shape", ShapeComp(shape=options["shape"], num_points=count), promotes=["*"])
         self.add_subsystem("properties", properties, promotes=["*"])
-        self.add_subsystem("flow", make_flow(options["flow"], count), promotes=FLOW_INPUTS + FLOW_OUTPUTS)
+        flow = make_flow(options["flow"], count)
+        self.add_subsystem("flow", flow, promotes=flow_variables(flow))
         self.add_subsystem("ratio", _DragToLift(), promotes=["*"])
         self.set_input_defaults("mach", float(options["mach"]))
         self.set_input_defaults("alpha", float(options["alpha"]), units="deg")

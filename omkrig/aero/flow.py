@@ -5,10 +5,11 @@ from typing import Any
 
 import openmdao.api as om
 
+from omkrig.aero.openfoam.component import OpenFOAMFlow
 from omkrig.aero.stations import NUM_POINTS
 
-FLOW_INPUTS = ["y_upper", "y_lower", "alpha", "mach"]
-FLOW_OUTPUTS = ["CL", "CD", "CM", "cp_upper", "cp_lower"]
+_VARIABLES = ["y_upper", "y_lower", "alpha", "mach", "CL", "CD", "CM", "cp_upper", "cp_lower"]
+_VISCOUS_VARIABLES = ["reynolds", "CD_pressure", "CD_friction"]
 
 
 def declare_flow_options(options: om.OptionsDictionary) -> None:
@@ -28,6 +29,11 @@ def make_flow(factory: Callable[..., Any] | None, num_points: int) -> Any:
 
         factory = EulerFlow
     return factory(num_points=num_points)
+
+
+def flow_variables(flow: Any) -> list[str]:
+    """The inputs and outputs of a flow component that a group promotes."""
+    return _VARIABLES + (_VISCOUS_VARIABLES if isinstance(flow, OpenFOAMFlow) else [])
 
 
 def _check_factory(name: str, factory: object) -> None:

@@ -1,7 +1,7 @@
 """A straight-tapered wing lofted from CST sections."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,12 @@ class Planform:
     @property
     def aspect_ratio(self) -> float:
         return (2 * self.semispan) ** 2 / self.area
+
+    @property
+    def mean_chord(self) -> float:
+        """The mean aerodynamic chord."""
+        root, tip = self.root_chord, self.tip_chord
+        return 2 / 3 * (root + tip - root * tip / (root + tip))
 
     def chord(self, span: ArrayLike) -> FloatArray:
         """Chords at the fractions `span` (m,) of the semispan."""
@@ -81,6 +87,11 @@ class Wing:
     def coefficients(self) -> Surfaces:
         """CST coefficients of each surface, (sections, order + 1)."""
         return Surfaces(np.array([s.upper for s in self.sections]), np.array([s.lower for s in self.sections]))
+
+    def with_coefficients(self, upper: ArrayLike, lower: ArrayLike) -> "Wing":
+        """The same wing with other CST coefficients, each (sections, order + 1)."""
+        rows = zip(self.sections, np.asarray(upper), np.asarray(lower), strict=True)
+        return replace(self, sections=[replace(section, upper=above, lower=below) for section, above, below in rows])
 
     def bounds(self, fraction: float) -> dict[str, Limits]:
         """Limits of `shape_upper` and `shape_lower` that let each coefficient change by `fraction` of its size."""

@@ -1,7 +1,5 @@
 """A lofted wing joined to one flow solver for each swept strip."""
 
-from dataclasses import replace
-
 import numpy as np
 import openmdao.api as om
 
@@ -64,9 +62,7 @@ class WingGroup(om.Group):
 
     def current_shape(self) -> Wing:
         """The wing at the present values of the shape variables."""
-        wing = self.options["wing"]
-        rows = zip(wing.sections, self.get_val("shape_upper"), self.get_val("shape_lower"), strict=True)
-        return replace(wing, sections=[replace(section, upper=upper, lower=lower) for section, upper, lower in rows])
+        return self.options["wing"].with_coefficients(self.get_val("shape_upper"), self.get_val("shape_lower"))
 
 
 class InverseDesignGroup(WingGroup):

@@ -19,7 +19,7 @@ from omkrig._types import FloatArray
 from omkrig.aero.euler import forces, gas
 from omkrig.aero.euler.krylov import LinearSystem
 from omkrig.aero.euler.solver import Flow
-from omkrig.aero.euler.surface import outline_matrix
+from omkrig.aero.outline import outline_matrix
 
 TOLERANCE = 1e-10
 MAX_FACTORED_CELLS = 25_000  # beyond this a complete factorization takes gigabytes

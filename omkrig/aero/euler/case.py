@@ -7,7 +7,7 @@ import numpy as np
 from openmdao.api import AnalysisError
 
 from omkrig._types import FloatArray
-from omkrig.aero.euler.surface import check_ordinates
+from omkrig.aero.outline import check_ordinates
 
 MIN_MACH, MAX_MACH = 0.05, 0.95
 

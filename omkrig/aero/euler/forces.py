@@ -4,9 +4,9 @@ import numpy as np
 
 from omkrig._types import FloatArray
 from omkrig.aero.euler import gas
+from omkrig.aero.euler.grid import station_matrix
 from omkrig.aero.euler.solver import Flow
 from omkrig.aero.euler.stencil import PRESSURE, WALL, WEIGHTS
-from omkrig.aero.euler.surface import station_matrix
 
 WALL_WEIGHTS = WEIGHTS[WALL, PRESSURE, 2:]  # of the two cells next to the wall
 

@@ -6,16 +6,14 @@ line on which its offset from that line fades. The map is conformal, so the cell
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 from openmdao.api import AnalysisError
 from scipy import sparse
 
 from omkrig._types import FloatArray
-from omkrig.aero.euler.surface import NOSE_STATION
-
-ComplexArray = NDArray[np.complex128]
+from omkrig.aero.outline import ComplexArray, nose_focus
 
 # Re s as a polynomial of the ring's number over the count of rings: square cells at the wall, fine ones as far out as
 # shocks reach, and then a quick run to e^7.6 / 4 = 500 chords, where the airfoil's vortex needs no correction.
@@ -26,7 +24,7 @@ _RADIAL_SPACING = np.polynomial.Polynomial([0, 1.3, 2.0, 0, 0, 4.3])
 class Grid:
     """Nodes counterclockwise from the trailing edge (first axis) and outward from the wall (second axis)."""
 
-    outline: FloatArray  # (around + 2,), see `surface.outline_matrix`
+    outline: FloatArray  # (around + 2,), see `outline.outline_matrix`
     nodes: ComplexArray  # (around, outward + 1)
     by_wall: ComplexArray  # derivative of each node by the wall node of its line
     by_nose: ComplexArray  # and by the focus in the nose
@@ -36,7 +34,7 @@ class Grid:
         """The grid of `outward` rings of cells around `outline`; an AnalysisError if a cell would be folded."""
         angle = _wall_angles(len(outline) - 2)[:, None]
         wall = (1 + np.cos(angle)) / 2 + 1j * outline[:-2, None]
-        nose, tail = _nose_focus(outline)[0], wall[0, 0]
+        nose, tail = nose_focus(outline)[0], wall[0, 0]
         centre, half_span = (tail + nose) / 2, (tail - nose) / 2
         scaled_wall = (wall - centre) / half_span
         offset = _elliptic_offset(scaled_wall[:, 0], angle[:, 0])[:, None]
@@ -62,7 +60,7 @@ class Grid:
         by_wall, by_nose = self.by_wall.reshape(-1, 1), self.by_nose.reshape(-1, 1)
         by_tail = 1 - by_wall - by_nose  # moving the wall and both foci alike moves the grid rigidly
         wall = sparse.kron(1j * sparse.eye_array(around, around + 2), np.ones((rings, 1)), format="csr")
-        foci = np.vstack([_nose_focus(self.outline)[1], 1j * np.eye(1, around + 2)])
+        foci = np.vstack([nose_focus(self.outline)[1], 1j * np.eye(1, around + 2)])
         return sparse.csr_array(
             wall.multiply(by_wall) + sparse.csr_array(np.hstack([by_nose, by_tail])) @ sparse.csr_array(foci)
         )
@@ -87,18 +85,6 @@ def _wall_angles(around: int) -> FloatArray:
     return 2 * np.pi * np.arange(around) / around
 
 
-def _nose_focus(outline: FloatArray) -> tuple[complex, ComplexArray]:
-    """The focus of the parabola that fits the nose, and its gradient by the outline."""
-    tip = (len(outline) - 2) // 2
-    half_thickness = (outline[-2] - outline[-1]) / 2
-    depth = half_thickness**2 / (4 * NOSE_STATION)  # half the nose radius
-    direction = 1 + 1j * ((outline[-2] + outline[-1]) / 2 - outline[tip]) / NOSE_STATION  # along the camber line
-    gradient = np.zeros(len(outline), dtype=complex)
-    gradient[tip] = 1j * (1 - depth / NOSE_STATION)
-    gradient[-2:] = (np.array([1, -1]) * half_thickness * direction + 2j * depth) / (4 * NOSE_STATION)
-    return 1j * outline[tip] + depth * direction, gradient
-
-
 def _elliptic_offset(scaled_wall: ComplexArray, angle: FloatArray) -> ComplexArray:
     """arccosh(z) − iθ on the branch that is continuous along the wall, which may cross the line between the foci."""
     ratio = (scaled_wall[1:] - 1) / (scaled_wall[1:] + 1)  # tanh²(s / 2), near the positive axis at the nose
@@ -106,3 +92,12 @@ def _elliptic_offset(scaled_wall: ComplexArray, angle: FloatArray) -> ComplexArr
     phase -= 2 * np.pi * np.round(phase[len(phase) // 2] / (2 * np.pi))
     root = np.sqrt(np.abs(ratio)) * np.exp(0.5j * phase)
     return np.append(0, np.log((1 + root) / (1 - root) * np.exp(-1j * angle[1:])))
+
+
+@lru_cache(maxsize=32)
+def station_matrix(num_points: int, around: int) -> FloatArray:
+    """Linear interpolation, (2 num_points, around), from the wall faces to the upper and then the lower stations."""
+    faces = (np.arange(around) + 0.5) * 2 * np.pi / around
+    angles = np.linspace(0, np.pi, num_points)
+    stations = np.concatenate([np.pi - angles, np.pi + angles])
+    return np.column_stack([np.interp(stations, faces, unit, period=2 * np.pi) for unit in np.eye(around)])

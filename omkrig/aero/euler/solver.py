@@ -12,7 +12,7 @@ from omkrig.aero.euler.case import Case, GridSize
 from omkrig.aero.euler.grid import Grid
 from omkrig.aero.euler.krylov import LinearSystem
 from omkrig.aero.euler.scheme import Scheme
-from omkrig.aero.euler.surface import outline_matrix
+from omkrig.aero.outline import outline_matrix
 
 logger = logging.getLogger(__name__)
 

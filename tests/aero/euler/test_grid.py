@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from omkrig.aero import cosine_stations, naca, rae2822
-from omkrig.aero.euler.grid import Grid
-from omkrig.aero.euler.surface import outline_matrix, station_matrix
+from omkrig.aero.euler.grid import Grid, station_matrix
+from omkrig.aero.outline import outline_matrix
 from tests.aero.euler.helpers import NACA0012, RAE2822, X, ordinates
 
 

@@ -6,11 +6,14 @@ Stations are x = (1 − cos φ) / 2 at equal steps of φ. As a function of φ a 
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from openmdao.api import AnalysisError
 from scipy.interpolate import CubicSpline
 
 from omkrig._types import FloatArray
 from omkrig.aero.stations import cosine_stations
+
+ComplexArray = NDArray[np.complex128]
 
 MAX_TRAILING_GAP = 0.02
 END_TOLERANCE = 1e-4  # rounding in a file, or a finite-difference step, may part or cross the ends by this much
@@ -37,7 +40,7 @@ def check_ordinates(ordinates: FloatArray) -> None:
         )
     if thickness[-1] > MAX_TRAILING_GAP:
         raise AnalysisError(
-            f"The trailing edge is open by {thickness[-1]:.3g} chords. Inviscid flow needs a sharp one, and only gaps "
+            f"The trailing edge is open by {thickness[-1]:.3g} chords. The grid needs a sharp one, and only gaps "
             f"up to {MAX_TRAILING_GAP} are closed automatically: thin the trailing edge."
         )
 
@@ -67,10 +70,13 @@ def _closed(num_points: int) -> tuple[FloatArray, FloatArray]:
     return upper - shift, lower + shift
 
 
-@lru_cache(maxsize=32)
-def station_matrix(num_points: int, around: int) -> FloatArray:
-    """Linear interpolation, (2 num_points, around), from the wall faces to the upper and then the lower stations."""
-    faces = (np.arange(around) + 0.5) * 2 * np.pi / around
-    angles = np.linspace(0, np.pi, num_points)
-    stations = np.concatenate([np.pi - angles, np.pi + angles])
-    return np.column_stack([np.interp(stations, faces, unit, period=2 * np.pi) for unit in np.eye(around)])
+def nose_focus(outline: FloatArray) -> tuple[complex, ComplexArray]:
+    """The focus of the parabola that fits the nose, and its gradient by the outline."""
+    tip = (len(outline) - 2) // 2
+    half_thickness = (outline[-2] - outline[-1]) / 2
+    depth = half_thickness**2 / (4 * NOSE_STATION)  # half the nose radius
+    direction = 1 + 1j * ((outline[-2] + outline[-1]) / 2 - outline[tip]) / NOSE_STATION  # along the camber line
+    gradient = np.zeros(len(outline), dtype=complex)
+    gradient[tip] = 1j * (1 - depth / NOSE_STATION)
+    gradient[-2:] = (np.array([1, -1]) * half_thickness * direction + 2j * depth) / (4 * NOSE_STATION)
+    return 1j * outline[tip] + depth * direction, gradient
