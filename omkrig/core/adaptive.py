@@ -18,7 +18,7 @@ from omkrig.core.model import Settings
 from omkrig.core.observations import Noise, Observations, Values
 from omkrig.core.pairs import PairTable
 from omkrig.core.posterior import Posterior
-from omkrig.core.sample import Sample
+from omkrig.core.sample import Sample, root_mean_square
 from omkrig.core.scoring import Scoring
 from omkrig.core.training import Optimum, Search
 from omkrig.core.universal import Universal
@@ -28,7 +28,9 @@ EVERYWHERE, NEAR_REPEATS = "all values", "near repeats"
 # What a rival must gain in log likelihood. Giving up interpolation takes the strongest evidence.
 _MARGINS = {"matern52": 1.0, "matern32": 1.5, NEAR_REPEATS: 3.0, EVERYWHERE: 6.0}
 _SMOOTHING_GAIN = 0.12  # more for each point: a nugget on all values must cut the typical error by about this share
-_NEAR = 0.15  # of the spacing of the points
+_LARGEST_MISS = 3e-4  # of the training values, over their deviation
+_CLEAR_LEAD = 0.6  # in log likelihood for each point
+_NEAR = 0.15  # of the spacing of the points; model files depend on it
 MOST_SEARCHED = 1200  # points; on more, half of them are fitted first
 _SURPRISE = 4.0  # a rise in σ² by this factor shows that the other half holds something new
 
@@ -89,7 +91,20 @@ class Adaptive(Universal):
                 return model
         plain = replace(self, pairs=self._pairs(sample.x))
         first = plain._optimize(sample, basis) if start is None else plain.search(sample, basis).warm(start)
-        return plain._model(sample, basis, plain._contest(sample, basis, _Entry(plain, first)))
+        best = plain._contest(sample, basis, _Entry(plain, first))
+        model = plain._model(sample, basis, best)
+        miss = model.factor.nugget * root_mean_square(model.regression.weights)
+        if self.may_smooth and best.method.scatter is None and miss > _LARGEST_MISS:
+            # Very long length scales have made the least nugget do for scatter, so it has no interpolation to lose.
+            rivals = (replace(best.method, scatter=scatter) for scatter in plain._scatters(sample))
+            entries = (_Entry(rival, rival.search(sample, basis).cold()) for rival in rivals)
+            honest = min(entries, key=lambda entry: entry.cost(len(sample)))
+            if honest.optimum.cost < best.optimum.cost + _MARGINS[EVERYWHERE]:
+                return plain._model(sample, basis, honest)
+        return model
+
+    def _scatters(self, sample: Sample) -> tuple[str, ...]:
+        return (NEAR_REPEATS, EVERYWHERE) if near_repeats(self._pairs(sample.x)).any() else (EVERYWHERE,)
 
     def _model(self, sample: Sample, basis: Basis, entry: _Entry) -> Posterior:
         notes = {SCATTER_NOTE: entry.method.scatter} if entry.method.scatter else {}
@@ -116,21 +131,26 @@ class Adaptive(Universal):
         if n < len(basis) + 4 or not sample.y.any():
             return best
 
-        def challenge(kernel: str, scatter: str | None, start: Optimum) -> None:
+        def challenge(kernel: str, scatter: str | None, start: Optimum, lead: float = np.inf) -> float:
+            """By how much the rival falls short."""
             nonlocal best
             rival = replace(self, kernel=kernel, scatter=scatter)
             search = rival.search(sample, basis)
             assert isinstance(search, Scoring)
-            entry = _Entry(rival, replace(search, bar=best.cost(n) - rival.margin(n)).rival(start))
-            best = entry if entry.cost(n) < best.cost(n) else best
+            entry = _Entry(rival, replace(search, bar=best.cost(n) - rival.margin(n)).rival(start, lead))
+            shortfall = entry.cost(n) - best.cost(n)
+            best = entry if shortfall < 0 else best
+            return shortfall
 
         if self.may_roughen:
-            challenge("matern52", None, plain.optimum)
+            lead = _CLEAR_LEAD * (n + 20)
+            if challenge("matern52", None, plain.optimum, lead) > lead:
+                return best  # the data are smooth down to the closest pair of points
             if best is not plain:
                 challenge("matern32", None, best.optimum)
         if self.may_smooth:
             exact = best
-            for scatter in (NEAR_REPEATS, EVERYWHERE) if near_repeats(self._pairs(sample.x)).any() else (EVERYWHERE,):
+            for scatter in self._scatters(sample):
                 challenge(self.kernel, scatter, exact.optimum)
                 if exact is not plain:
                     challenge("matern52", scatter, exact.optimum)
@@ -138,10 +158,8 @@ class Adaptive(Universal):
 
     def calibrated(self, model: Posterior) -> Posterior:
         assert isinstance(model.observations, Values)
-        nearest = self._pairs(model.observations.x).nearest
-        return model.with_settings(
-            calibration=spatial_calibration(model.without_nugget(model.leave_one_out()), nearest)
-        )
+        sites = self._pairs(model.observations.x)
+        return model.with_settings(calibration=spatial_calibration(model.without_nugget(model.leave_one_out()), sites))
 
 
 def near_repeats(pairs: PairTable) -> FloatArray:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from omkrig._types import FloatArray
 from omkrig.core.model import HeldOut
+from omkrig.core.pairs import PairTable
 
 Z95 = 1.959963984540054
 
@@ -24,8 +24,8 @@ def calibration(held_out: HeldOut, fitted: int) -> float:
     return max(0.5, float(np.sqrt(np.mean(scores**2)))) ** 0.7 * optimism
 
 
-def spatial_calibration(held_out: HeldOut, nearest: FloatArray) -> float:
-    """Likewise, for new points anywhere among the sites, given each site's distance to the `nearest` other.
+def spatial_calibration(held_out: HeldOut, sites: PairTable) -> float:
+    """Likewise, for new points anywhere among the sites.
 
     A site in a cluster stands for little space, and its error says little of the rest, so it counts for less.
     """
@@ -33,9 +33,11 @@ def spatial_calibration(held_out: HeldOut, nearest: FloatArray) -> float:
     known = np.isfinite(scores)
     if known.sum() < 3:
         return 1.0
+    nearest, dimension = sites.nearest, sites.x.shape[1]
     usual = np.sort(nearest)[3 * len(nearest) // 4]
     weights = np.minimum(1.0, (nearest[known] + 1e-100) / (usual + 1e-100)) ** 2
     weights /= weights.sum()
     count = 1 / (weights @ weights)  # of the sites that count in effect
     spread = max(0.3, float(np.sqrt(weights @ scores[known] ** 2)))
-    return float(spread**1.15 * (1 + 17 / (count + 3)) * (count / len(weights)) ** 0.15)  # empirical, as above
+    optimism = 1 + (14 + dimension) / (count + 3)  # the constants are empirical, as above
+    return float(spread**1.15 * optimism * (count / len(weights)) ** 0.15)

@@ -10,7 +10,7 @@ import numpy as np
 from omkrig._types import FloatArray
 from omkrig.core.model import HeldOut, Method, Model, Prediction, Settings
 from omkrig.core.sample import Sample
-from omkrig.core.smoothness import HARMLESS_NOISE, PointMean, extended, rounding_noise, smoothed
+from omkrig.core.smoothness import CURABLE_NOISE, HARMLESS_NOISE, PointMean, extended, rounding_noise, smoothed
 from omkrig.core.threads import threads_for
 
 _CHUNK = 1 << 17  # numbers in one temporary of a prediction
@@ -59,7 +59,7 @@ class Fitted:
 
     def smooth_mean(self, x: FloatArray) -> FloatArray:
         """The mean without rounding noise, which can take several times as long. See `smoothness`."""
-        if not self._is_noisy:
+        if self._noise <= HARMLESS_NOISE:
             return self.mean(x)
         if len(x) == 1 and self._point_mean and x.dtype.char == "d":
             return np.array([self._point_mean(x[0])])
@@ -71,10 +71,9 @@ class Fitted:
         return scaled.astype(x.dtype) * sample.y_scale + sample.y_offset
 
     @cached_property
-    def _is_noisy(self) -> bool:
-        if self.model.settings.parts:  # an approximation sees to its own smoothness
-            return False
-        return rounding_noise(self.model, self.sample, precise=False) > HARMLESS_NOISE
+    def _noise(self) -> float:
+        """In double precision. A blend of patches sees to its own smoothness."""
+        return 0.0 if self.model.settings.parts else rounding_noise(self.model, self.sample, precise=False)
 
     @cached_property
     def _point_mean(self) -> PointMean | None:
@@ -82,8 +81,10 @@ class Fitted:
 
     def smoothed(self, method: Method) -> Self:
         """With a model for which `smooth_mean` keeps its word."""
+        if self._noise <= CURABLE_NOISE:
+            return self
         with threads_for(_observed(self.sample)):
-            model = smoothed(method, self.sample, self.model) if self._is_noisy else self.model
+            model = smoothed(method, self.sample, self.model)
         return self if model is self.model else replace(self, model=model)
 
     def std(self, x: FloatArray) -> FloatArray:

@@ -1,4 +1,7 @@
-"""Overlapping patches of many points, and smooth weights that blend one model for each into one."""
+"""Overlapping patches of many points, and smooth weights that blend one model for each into one.
+
+A model file stores no patches, only what determines them here: a change of the method needs a new format version.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -23,7 +23,7 @@ from omkrig.core.progress import advance
 from omkrig.core.sample import Sample
 
 APPROXIMATION_NOTE = "approximation"
-LARGEST_PATCH = 4000  # observations
+MAX_EXACT_POINTS, LARGEST_PATCH = 6000, 4000
 _PILOT = 600  # observations, whose length scales give the patches their shape
 _UNUSUAL = 3.0  # times the median leave-one-out error: such a patch gets a search of its own
 _MOST_SEARCHES, _PATIENCE, _GAIN = 3, 4, 0.8
@@ -104,7 +104,7 @@ class Patchwork:
         fit = Fitted(part, method.condition(part, replace(settings, basis=basis))).smoothed(method)
         assert isinstance(fit.model, Posterior)
         held_out = fit.model.leave_one_out()
-        factor = spatial_calibration(fit.model.without_nugget(held_out), PairTable(part.x).nearest)
+        factor = spatial_calibration(fit.model.without_nugget(held_out), PairTable(part.x))
         residuals, std = (part.y_scale * each[:own] for each in held_out)
         light = Fitted(part, fit.model.with_settings(calibration=factor).without_factor())
         return _Patch(light, HeldOut(residuals, factor * std))

@@ -119,12 +119,15 @@ class Posterior:
 
     def leave_one_out(self) -> HeldOut:
         """Each fold estimates the trend anew and keeps the hyperparameters."""
+        residuals, share = self._left_out
+        return HeldOut(residuals, self.settings.calibration * np.sqrt(self.variance * share))
+
+    @cached_property
+    def _left_out(self) -> tuple[FloatArray, FloatArray]:
         fit = self.regression
         if isinstance(self.observations, Values):
-            residuals, share = leave_values_out(fit.precision_diagonal(self.factor), fit.weights)
-        else:
-            residuals, share = self.observations.leave_out(self.precision(), fit.weights)
-        return HeldOut(residuals, self.settings.calibration * np.sqrt(self.variance * share))
+            return leave_values_out(fit.precision_diagonal(self.factor), fit.weights)
+        return self.observations.leave_out(self.precision(), fit.weights)
 
     def without_nugget(self, held_out: HeldOut) -> HeldOut:
         """Uncalibrated deviations as `predict` would give them. On dense, smooth data the least nugget dwarfs those."""
@@ -137,4 +140,7 @@ class Posterior:
 
     def with_settings(self, **changes: object) -> Self:
         """With another `calibration` or other `notes`, which leave the factorization as it is."""
-        return replace(self, settings=replace(self.settings, **changes))  # type: ignore[arg-type]
+        model = replace(self, settings=replace(self.settings, **changes))  # type: ignore[arg-type]
+        if "_left_out" in vars(self):
+            vars(model)["_left_out"] = self._left_out
+        return model

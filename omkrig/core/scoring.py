@@ -24,6 +24,7 @@ _LONGEST_STEP = 2.0  # in any log parameter
 _MOST_STEPS, _MEMORY = 40, 3
 _DAMP = 0.1  # the least share of its curvature that one correction leaves
 _STEP_BUDGET = 12 * 2000**3  # an adjustment may take the time of 12 steps on 2,000 points
+_LEAST_GAIN = 0.1  # in log likelihood, of a step that is worth taking
 _HOPE = 3.0  # times the gain that one step promises: no search is expected to gain more
 
 
@@ -104,17 +105,20 @@ class Scoring(Search):
             found = min(found, self._descend(scattered), key=lambda optimum: optimum.cost)
         return found
 
-    def rival(self, other: Optimum) -> Optimum:
+    def rival(self, other: Optimum, lead: float = inf) -> Optimum:
         """Descend from the optimum of another model, whose length scales are too short if it has the wrong kernel.
 
-        Where they are very short they may be a peak of this likelihood too, so typical ones get a try.
+        Where they are very short they may be a peak of this likelihood too, so typical ones get a try. A start that is
+        more than `lead` above the bar is not followed.
         """
         offsets = np.log(other.kernel.lengths / other.kernel.reach * self.kernel.reach / self.kernel.lengths)
         ratios = [[]] if self.objective.noise.pattern is None else [[log(1e-7)], [log(1e-3)]]
-        found = self._newton(self._best([offsets + 0.4], ratios))
+        near = self._best([offsets + 0.4], ratios)
+        found = near.optimum if near.optimum.cost > self.bar + lead else self._newton(near)
+        del near
         if offsets.min() > -1.5:
             return found
-        shifts = [np.full_like(offsets, shift) for shift in ((0.0, -1.0) if offsets.mean() < -2 else (0.0,))]
+        shifts = [np.full_like(offsets, shift) for shift in ((0.0, -1.0) if offsets.mean() < -1.5 else (0.0,))]
         again = replace(self, bar=min(self.bar, found.cost))._newton(self._best(shifts, ratios))
         return min(found, again, key=lambda optimum: optimum.cost)
 
@@ -158,7 +162,7 @@ class Scoring(Search):
         """Where the kernel does not quite suit the data, the information overstates the curvature, often tenfold. So
         it is corrected by the gradients of the last few steps, and a step that falls short is extended.
         """
-        d, least_gain = len(self.kernel.lengths), 0.05 + self.tolerance * self.objective.size
+        d, least_gain = len(self.kernel.lengths), _LEAST_GAIN + self.tolerance * self.objective.size
         radius = _LONGEST_STEP
         seen: list[tuple[FloatArray, FloatArray]] = []
         for _ in range(most_steps):

@@ -18,6 +18,7 @@ from omkrig.core.posterior import Posterior
 from omkrig.core.sample import Sample
 
 HARMLESS_NOISE, _MOST_NOISE = 1e-13, 1e-11  # over the deviation of the output
+CURABLE_NOISE = 0.5 * _MOST_NOISE * float(np.finfo(float).eps / np.finfo(np.longdouble).eps)  # by precision alone
 _PROBES, _STEP = 6, 2.0**-34
 _MOST_ROUNDS = 12
 _HARMLESS_MISS = 5e-5  # of a training value
@@ -74,8 +75,8 @@ def smoothed(method: Method, sample: Sample, model: Model) -> Model:
         settings, factor = model.settings, min(max(1.5 * excess, 2.0), 100.0)
         shorter = replace(settings.kernel, lengths=settings.kernel.lengths * factor**-0.25)
         remedies = [replace(settings, nugget=min(settings.nugget * factor, 1e-3), variance=None)]
-        if getattr(method, "length_scales", None) is None:
-            remedies.append(replace(settings, kernel=shorter, variance=None))
+        if getattr(method, "length_scales", None) is None:  # first, so that it wins for a model with no likelihood
+            remedies.insert(0, replace(settings, kernel=shorter, variance=None))
         tolerated = max(_HARMLESS_MISS, 2 * _miss(model, sample))
         trials = (method.condition(sample, each) for each in remedies)
         model = max(trials, key=lambda each: (-max(_miss(each, sample), tolerated), each.log_likelihood))

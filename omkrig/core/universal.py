@@ -44,6 +44,12 @@ class Universal:
         """The method for those rows of its sample."""
         return replace(self, nugget=self.nugget[rows]) if isinstance(self.nugget, np.ndarray) else self
 
+    def on_patch(self, scale: FloatArray, rows: IntArray) -> Self:
+        """Likewise, for rows whose inputs have been divided by `scale`."""
+        return replace(
+            self.on_rows(rows), length_scales=None if self.length_scales is None else self.length_scales / scale
+        )
+
     def observe(self, sample: Sample) -> Observations:
         """The values, with their noise if the sample states it."""
         known = sample.noise_variance is not None

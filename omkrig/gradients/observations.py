@@ -24,6 +24,7 @@ class ValuesAndGradients:
     values: Values
     known: BoolArray  # (d, n)
     partials: FloatArray  # (d, n), zero where unknown
+    given_activity: FloatArray | None = None
 
     @classmethod
     def of(cls, sample: Sample, nugget: FloatArray | float = 0.0) -> Self:
@@ -47,6 +48,8 @@ class ValuesAndGradients:
     @cached_property
     def activity(self) -> FloatArray:
         """Each input's mean squared partial over the average of all, shape (d,); 1 where nothing is known."""
+        if self.given_activity is not None:
+            return self.given_activity
         counts, largest = self.known.sum(axis=1), np.abs(self.partials).max()
         if largest == 0:
             return np.ones(len(counts))

@@ -22,7 +22,7 @@ from omkrig.gradients.jets import slope_variances
 from omkrig.gradients.observations import ValuesAndGradients
 
 LENGTH_FORMS = ("auto", "tied", "free")
-_FORM_NOTE = "length search"
+FORM_NOTE = "length search"
 _GROWTH = 1.5  # once the number of points has changed by this factor, a warm fit starts afresh
 _NOISE_PROBES = (1e-1, 1e-3, 1e-5, 1e-7)  # noise variances tried, over the variance of a partial
 _SMALL = 200  # observations up to which a wider search costs next to nothing
@@ -39,7 +39,7 @@ class Tuned(NamedTuple):
     parameters: int
 
     def settings(self, basis: Basis) -> Settings:
-        notes = {_FORM_NOTE: {"form": self.form, "points": self.points}}
+        notes = {FORM_NOTE: {"form": self.form, "points": self.points}}
         return Settings(self.optimum.kernel, basis, self.optimum.noise_ratio, notes=notes)
 
 
@@ -80,7 +80,7 @@ class Tuning:
 
     def run(self, start: Settings | None = None) -> Tuned:
         """From a `start`, keep its form until the data have outgrown it."""
-        points, kept = len(self.sample), None if start is None else start.notes.get(_FORM_NOTE)
+        points, kept = len(self.sample), None if start is None else start.notes.get(FORM_NOTE)
         if start and kept and kept["form"] in self._forms and 1 / _GROWTH < points / kept["points"] < _GROWTH:
             return self._tuned(self._warm(kept["form"], start), kept["form"], kept["points"])
         form = self._forms[0]

@@ -1,15 +1,11 @@
-"""The surrogate for data of a given kind and size, where the user names none."""
+"""The surrogate for data of a given kind, where the user names none."""
 
 import omkrig
 from omkrig.surrogates.base import Surrogate
 
-_MOST_DIRECT_ROWS = 3000
-
 
 def default_surrogate(points: int, dimension: int, *, gradients: bool, noisy: bool) -> Surrogate:
-    """The surrogate that suits such data."""
+    """The surrogate that suits such data. Each of these adapts to any size by itself."""
     if noisy:
         return omkrig.StochasticKriging()
-    if not gradients:
-        return omkrig.Kriging()
-    return omkrig.GradientEnhancedKriging() if points * (1 + dimension) <= _MOST_DIRECT_ROWS else omkrig.WeightedGEK()
+    return omkrig.GradientEnhancedKriging() if gradients else omkrig.Kriging()

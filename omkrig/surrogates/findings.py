@@ -13,7 +13,7 @@ from omkrig.surrogates.trained import Trained
 from omkrig.surrogates.validation import LeaveOneOut
 
 _POOR_NRMSE, _USELESS_NRMSE = 0.5, 0.97
-_PROBES = 100
+_PROBES, _MOST_CHECKED = 100, 2000
 _LARGEST_MISS = 1e-2  # of the training values, over their deviation
 
 
@@ -34,6 +34,7 @@ class Findings:
         """`noise` holds the variance of each training row, if the model has any."""
         fit, x, y = state.fits[output], state.data.x, state.data.y[:, output]
         rows, partners = np.random.default_rng(0).integers(len(x), size=(2, _PROBES))
+        some = slice(None, None, 1 + len(x) // _MOST_CHECKED)
         interpolates = noise is None and state.nugget <= SMOOTHING_NUGGET
         rmse, nrmse, coverage = (float(np.atleast_1d(each)[output]) for each in (loo.rmse, loo.nrmse, loo.coverage))
         return cls(
@@ -43,7 +44,7 @@ class Findings:
             spread=root_mean_square(y - y[0] - np.mean(y - y[0])),
             between=root_mean_square(fit.predict(x[rows] / 2 + x[partners] / 2).std),
             noise=0.0 if noise is None else float(np.sqrt(noise.mean())),
-            miss=root_mean_square(fit.mean(x) - y) if interpolates else 0.0,
+            miss=root_mean_square(fit.mean(x[some]) - y[some]) if interpolates else 0.0,
         )
 
     @property

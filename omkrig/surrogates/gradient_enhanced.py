@@ -5,11 +5,14 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from omkrig._types import IntArray
+from omkrig._types import BoolArray, IntArray
 from omkrig.core.model import Method
+from omkrig.core.patchwork import MAX_EXACT_POINTS
+from omkrig.core.sample import Sample
 from omkrig.core.universal import Universal
 from omkrig.gradients.direct import Direct
 from omkrig.gradients.jets import SMOOTH_KERNELS
+from omkrig.gradients.scalable import MOST_FACTORED, Scalable, is_factored
 from omkrig.gradients.tuning import LENGTH_FORMS
 from omkrig.gradients.weighted import Weighted
 from omkrig.surrogates.base import Surrogate
@@ -67,10 +70,10 @@ class _GradientSurrogate(Surrogate):
 
 
 class GradientEnhancedKriging(_GradientSurrogate):
-    """Direct gradient-enhanced kriging: the most accurate use of gradients, for up to about 10,000 observations.
+    """Direct gradient-enhanced kriging: the most accurate use of gradients, at any size.
 
     All n values and n·d partial derivatives form one kriging system. Train with `train(x, y, gradients=...)`, and
-    mark missing partials with NaN.
+    mark missing partials with NaN. A large system is solved by its structure or in patches, as `summary` tells.
 
     Parameters
     ----------
@@ -85,8 +88,8 @@ class GradientEnhancedKriging(_GradientSurrogate):
     nugget : float or array_like of shape (n,), optional
         Added to the correlation of each value with itself, to smooth the values.
     memory_limit_gb : float, default 4
-        Larger problems are refused at once; use `WeightedGEK` for them.
-    length_scales, length_prior, eval_rmse, warm_start, training_cache
+        A system that needs more is never factored as a whole.
+    length_scales, length_prior, eval_rmse, warm_start, training_cache, progress
         As for `Kriging`.
 
     Examples
@@ -107,21 +110,34 @@ class GradientEnhancedKriging(_GradientSurrogate):
     def _method(self, dimension: int, sites: IntArray | None = None) -> Method:
         return Direct(**vars(self._plain(dimension, sites, trend_order(self.options["trend"]))), **self._choices())
 
+    def _method_for(self, sample: Sample, sites: IntArray) -> Method:
+        assert sample.gradients is not None
+        fits = 8e-9 * _factored_numbers(~np.isnan(sample.gradients[:, None])) <= self.options["memory_limit_gb"]
+        return Scalable(**vars(self._method(sample.dimension, sites)), may_factor=fits)
+
+    def _require_memory(self, sites: int, dimension: int, outputs: int) -> None:
+        """`_build` has seen to it, since the size depends on how many partials are missing."""
+
     def _build(self, data: TrainingData, inputs: Labels, outputs: Labels, records: list[Any] | None) -> None:
-        """The size depends on how many partials are missing, which `_require_memory` is not told."""
         assert data.gradients is not None
         (n, d), known = data.x.shape, ~np.isnan(data.gradients)
-        rows, with_gradient = n + known.sum(axis=(0, 2)), known.any(axis=2).sum(axis=0).max()
-        # Each output keeps its factor. Training adds up to three matrices, and arrays with an entry a pair and input.
-        numbers = np.square(rows).sum() + 3.0 * rows.max() ** 2 + 12.0 * n * with_gradient * d
-        problem = f"{n} points with gradients in {d} inputs are {rows.max()} observations"
-        remedy = "Use WeightedGEK, train on fewer points"
-        require_memory(self.options, numbers, f"{problem}, too many for GradientEnhancedKriging", remedy)
+        rows = int(n + known.sum(axis=(0, 2)).max())
+        factored = rows <= MOST_FACTORED if records is None else any(map(is_factored, records))
+        numbers = _factored_numbers(known) if factored else max(4 * MOST_FACTORED**2, 6 * min(n, MAX_EXACT_POINTS) ** 2)
+        problem = f"{n} points with gradients in {d} inputs are {rows} observations"
+        require_memory(self.options, numbers, f"{problem}, too many for GradientEnhancedKriging")
         super()._build(data, inputs, outputs, records)
 
 
+def _factored_numbers(known: BoolArray) -> float:
+    """Each output keeps its factor. Training adds up to three matrices, and arrays with an entry a pair and input."""
+    n, _, d = known.shape
+    rows, with_gradient = n + known.sum(axis=(0, 2)), known.any(axis=2).sum(axis=0).max()
+    return float(np.square(rows).sum() + 3.0 * rows.max() ** 2 + 12.0 * n * with_gradient * d)
+
+
 class WeightedGEK(_GradientSurrogate):
-    """Weighted gradient-enhanced kriging: less accurate than `GradientEnhancedKriging`, and far cheaper.
+    """Weighted gradient-enhanced kriging: the published method, less accurate than `GradientEnhancedKriging`.
 
     The prediction is a weighted sum of n submodels, each of which holds all values and one point's gradient (Han,
     Zhang, Song and Zhang, "Weighted Gradient-Enhanced Kriging for High-Dimensional Surrogate Modeling and Design

@@ -6,10 +6,10 @@ from numbers import Integral
 
 import numpy as np
 
-from omkrig._types import FloatArray, IntArray
+from omkrig._types import IntArray
 from omkrig.core.adaptive import MOST_SEARCHED, Adaptive
 from omkrig.core.model import Method
-from omkrig.core.patchwork import Patchwork, patch_size
+from omkrig.core.patchwork import MAX_EXACT_POINTS, Patchwork, patch_size
 from omkrig.core.sample import Sample
 from omkrig.core.universal import Universal
 from omkrig.surrogates.base import Surrogate
@@ -23,8 +23,6 @@ from omkrig.surrogates.options import (
     universal,
 )
 from omkrig.trends.automatic import Automatic
-
-MAX_EXACT_POINTS = 6000
 
 
 class Kriging(Surrogate):
@@ -102,19 +100,10 @@ class Kriging(Surrogate):
             return method
         assert isinstance(method, Universal | Automatic)
         size = min(patch_size(len(sample), sample.dimension), most)
-        return Patchwork(partial(on_patch, method, sample.x_scale), size)
+        return Patchwork(partial(method.on_patch, sample.x_scale), size)
 
     def _require_memory(self, sites: int, dimension: int, outputs: int) -> None:
         """Training holds up to six matrices. Each further output keeps one, unless it is in patches."""
         most = int(self.options["max_exact_points"])
         numbers = sites**2 * (5 + outputs) if sites <= most else 6 * min(patch_size(sites, dimension), most) ** 2
         require_memory(self.options, numbers, f"{sites} training points are too many", "Lower max_exact_points")
-
-
-def on_patch(method: Universal | Automatic, scale: FloatArray, rows: IntArray) -> Method:
-    """The method for some rows of a sample, whose inputs have been divided by `scale`."""
-    if isinstance(method, Automatic):
-        return replace(method, base=on_patch(method.base, scale, rows))  # type: ignore[arg-type]
-    return replace(
-        method.on_rows(rows), length_scales=None if method.length_scales is None else method.length_scales / scale
-    )

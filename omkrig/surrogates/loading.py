@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 import omkrig
+from omkrig.core.patchwork import MAX_EXACT_POINTS
 from omkrig.surrogates.archive import StrPath, damaged, read_archive
 from omkrig.surrogates.base import MEMORY_LIMIT_GB, MODEL_FILE, MODEL_FILE_VERSION, Surrogate
 from omkrig.surrogates.data import Labels
-from omkrig.surrogates.kriging import MAX_EXACT_POINTS
 from omkrig.surrogates.options import TooLarge, check_memory_limit
 
 _CLASSES = (

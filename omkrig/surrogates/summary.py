@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from omkrig._types import FloatArray
+from omkrig.core.adaptive import SCATTER_NOTE
 from omkrig.core.fitted import Fitted
 from omkrig.surrogates.data import Labels
 from omkrig.surrogates.findings import Findings
@@ -49,6 +50,9 @@ def _describe(fit: Fitted, inputs: Labels, nugget: float, noise: FloatArray | No
         least, most = (f"{np.sqrt(variance):.3g}" for variance in (noise.min(), noise.max()))
         yield "noise std", least if least == most else f"from {least} to {most} over the training points"
     for label, note in settings.notes.items():
+        if label == SCATTER_NOTE:
+            size = deviation * np.sqrt(settings.noise_ratio)
+            note = f"about {size:.2g} in {note}, which are smoothed; for noisy runs, StochasticKriging is better"
         yield label, _note(note, inputs.names)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -28,6 +28,9 @@ class Selection:
 
     def condition(self, sample: Sample, settings: Settings) -> Posterior:
         return self.base.condition(sample, settings)
+
+    def on_patch(self, scale: FloatArray, rows: IntArray) -> Self:
+        return replace(self, base=self.base.on_patch(scale, rows))
 
     def plain(self, sample: Sample, start: Settings | None) -> Posterior:
         """The model that `base` gives. Length scales tuned beside another trend would be a poor start for it."""

@@ -96,6 +96,24 @@ def measure(fit, problem, count, seeds, patience):
     return "{:.3g} / {:.3g} / {:.0f}".format(*np.median(rows, axis=0)) + f" [{len(rows)}]" * (len(rows) < seeds)
 
 
+def small_fits():
+    """Against pylibkriging, in turns, so that both meet the same state of the machine."""
+
+    def ratio(first, second, rounds):
+        return np.median([timed(first)[1] / timed(second)[1] for _ in range(rounds)])
+
+    print_header("Time over pylibkriging's", "Fit", "Deviation at one point")
+    for name, count in [*CASES[:3], ("piston", 90), ("otl_circuit", 80), ("hartmann6", 100)]:
+        problem = problems.get(name)
+        data = [(x, problem(x)) for x in (design(problem, count, seed) for seed in range(5))]
+        fits = ratio(*(lambda fit=fit, data=data: [fit(*pair) for pair in data] for fit in (ours, libkriging)), 9)
+        model, point = omkrig.Kriging(), data[1][0][:1]
+        model.train(*data[0])
+        calls = model.std, libkriging(*data[0])
+        points = ratio(*(lambda call=call, x=point: [call(x) for _ in range(300)] for call in calls), 15)
+        print_row(f"{name} {count}", f"{fits:.2f}", f"{points:.2f}")
+
+
 def prediction_and_memory(count):
     problem = problems.get("borehole")
     x = design(problem, 80, 0)
@@ -116,12 +134,15 @@ if __name__ == "__main__":
     parser.add_argument("--patience", type=float, default=5.0)
     parser.add_argument("--times", type=int, default=1, help="run the three small cases at this many times their size")
     parser.add_argument("--quick", action="store_true", help="the three small cases only")
+    parser.add_argument("--small", action="store_true", help="only small fits, against pylibkriging")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     small = options.quick or options.times > 1
     libraries = [LIBRARIES[name] for name in options.libraries]
     for fit, _ in libraries:  # pay for imports before any timing
         measure(fit, problems.get("branin"), 10, 1, 0)
+    if options.small:
+        raise SystemExit(small_fits())
     print_header("Case", *options.libraries)
     for name, count in CASES[:3] if small else CASES:
         arguments = (problems.get(name), count * options.times, options.seeds, options.patience)

@@ -1,6 +1,6 @@
 """Accuracy and cost of the gradient-enhanced surrogates, on one thread.
 
-python tests/benchmarks/gradients.py [accuracy] [speed] [sizes] [--quick]
+python tests/benchmarks/gradients.py [accuracy] [speed] [sizes] [large] [--quick]
 """
 
 import argparse
@@ -28,14 +28,14 @@ def sum_of_squares(dimension, count, seed=0):
     return x, problem(x), problem.gradient(x), test, problem(test)
 
 
-def airfoil(output):
+def airfoil(output, rows=30):
     table = np.loadtxt(AIRFOIL, delimiter=",", skiprows=1)
     x, y, gradients = table[:, 1:19], table[:, 19 + output], table[:, 21:].reshape(-1, 2, 18)[:, output]
-    return x[:30], y[:30], gradients[:30], x[100:], y[100:]
+    return x[:rows], y[:rows], gradients[:rows], x[max(rows, 100) :], y[max(rows, 100) :]
 
 
 def train(kind, x, y, gradients):
-    model = kind()
+    model = kind(progress=False)
     model.train(x, y, gradients=gradients if model.uses_gradients else None)
     return model
 
@@ -47,24 +47,35 @@ def score(kind, x, y, gradients, test, true):
     return f"{seconds:.2g} / {np.sqrt(np.mean(errors**2)) / true.std():.3g} / {100 * inside:.0f}"
 
 
-def compare(cases, most_direct_rows):
+def compare(cases, most_weighted_rows=np.inf):
     print_header("Seconds / NRMSE / % inside the 95 % interval", "Direct", "Weighted", "Values only")
     for label, case in cases.items():
-        fits = case[1].size + case[2].size <= most_direct_rows
-        direct = score(GradientEnhancedKriging, *case) if fits else "not run"
-        print_row(label, direct, score(WeightedGEK, *case), score(Kriging, *case))
+        weighted = score(WeightedGEK, *case) if case[1].size + case[2].size <= most_weighted_rows else "not run"
+        print_row(label, score(GradientEnhancedKriging, *case), weighted, score(Kriging, *case))
 
 
 def accuracy(options):
     cases = {f"NACA 0012 {name}": airfoil(k) for k, name in enumerate(["lift", "drag"]) if AIRFOIL.exists()}
     size = 20 if options.quick else 50
     cases |= {f"sum of squares, d = n = {size}, seed {seed}": sum_of_squares(size, size, seed) for seed in range(3)}
-    compare(cases, np.inf)
+    compare(cases)
 
 
 def sizes(options):
     chosen = SIZES[:5] if options.quick else SIZES
-    compare({f"d = {d}, n = {n}": sum_of_squares(d, n) for d, n in chosen}, options.most_direct_rows)
+    compare({f"d = {d}, n = {n}": sum_of_squares(d, n) for d, n in chosen}, options.most_weighted_rows)
+
+
+def large(options):
+    """The airfoil table, with 60 of its 400 rows to test on; then the time on all, and the memory at 100 × 200."""
+    if AIRFOIL.exists():
+        compare({f"NACA 0012 {name}, 340 rows": airfoil(k, 340) for k, name in enumerate(["lift", "drag"])}, 0)
+        seconds = [timed(train, GradientEnhancedKriging, *airfoil(k, 400)[:3])[1] for k in range(2)]
+        print("All 400 rows: {:.1f} s for lift and {:.1f} s for drag".format(*seconds))
+    tracemalloc.start()
+    train(GradientEnhancedKriging, *sum_of_squares(100, 200)[:3])
+    print(f"Peak memory of a fit at d = 100, n = 200: {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
+    tracemalloc.stop()
 
 
 def speed(options):
@@ -83,11 +94,13 @@ def speed(options):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (accuracy, speed, sizes)}
+    parts = {part.__name__: part for part in (accuracy, speed, sizes, large)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--most-direct-rows", type=int, default=3000, help="the largest direct model among the sizes")
+    parser.add_argument(
+        "--most-weighted-rows", type=int, default=3000, help="the largest weighted model among the sizes"
+    )
     arguments = parser.parse_args()
     train(WeightedGEK, *sum_of_squares(2, 5)[:3])  # so that no timing includes an import
     for name in arguments.parts or parts:

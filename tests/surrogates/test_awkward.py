@@ -65,6 +65,15 @@ def test_scatter_is_smoothed_and_counts_in_the_deviation(rng):
     assert model.std(NEW[0]) == pytest.approx(model.std(NEW)[0])
 
 
+def test_long_length_scales_do_not_stand_in_for_a_nugget():
+    def curve(x):
+        return (6 * x - 2) ** 2 * np.sin(12 * x - 4)
+
+    x, new = np.append(design(25, 1), 0), np.linspace(0, 1, 200)
+    x[-1] = x[0] + 1e-3
+    assert nrmse(trained(x, curve(x) + 0.04 * (np.arange(26) == 25)), new, curve(new)) < 2e-3
+
+
 @pytest.mark.parametrize("hidden", [False, True])
 def test_a_start_from_half_the_points_loses_nothing_even_if_they_hide_a_bad_run(hidden, monkeypatch):
     x = design(80, 2)

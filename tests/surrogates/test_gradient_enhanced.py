@@ -289,7 +289,7 @@ def test_a_kernel_without_two_derivatives_is_refused(kind):
 
 @pytest.mark.parametrize(
     ("model", "message"),
-    [(GradientEnhancedKriging(), r"20200 observations.*WeightedGEK"), (WeightedGEK(memory_limit_gb=0.01), "GB")],
+    [(GradientEnhancedKriging(memory_limit_gb=0.01), "20200 observations"), (WeightedGEK(memory_limit_gb=0.01), "GB")],
 )
 def test_too_large_a_problem_is_refused_before_any_work(model, message, rng):
     x = rng.random((200, 100))
@@ -305,7 +305,7 @@ def test_missing_gradients_do_not_count_towards_the_size(rng):
     x = rng.uniform(-1, 1, (40, 10))
     y, gradients = wave(x)
     model = GradientEnhancedKriging(memory_limit_gb=1e-3)
-    with pytest.raises(ValueError, match="WeightedGEK"):
+    with pytest.raises(ValueError, match="440 observations"):
         model.train(x, y, gradients=gradients)
     gradients[2:] = np.nan
     model.train(x, y, gradients=gradients)

@@ -35,6 +35,8 @@ _KERNELS = (*_RADIAL, "cubic_spline", "power_exponential")
 def require_algebraic(fit: Fitted, kind: str) -> Posterior:
     """The model of a fit, if its mean is a trend plus one term for each observation."""
     model = fit.model
+    if model.settings.parts:
+        raise ValueError(f"This {kind} is a blend of patches, which cannot be written for Pyomo. Use fewer points.")
     if not isinstance(model, Posterior):
         raise ValueError(
             f"This {kind} cannot be written for Pyomo: its mean is not a trend plus one term for each observation. "
