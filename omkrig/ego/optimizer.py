@@ -36,8 +36,9 @@ class EGO:
     names, objective_name, constraint_names : optional
         Labels for the history, the journal and the surrogate.
     **options
-        Those of `minimize`, but for `executor`. There is no budget unless `max_evaluations` is given. With a
-        `journal`, a new EGO continues the old one, and first asks again for the points that were never told.
+        Those of `minimize`, but for `executor`, `run_timeout` and `run_directory`. There is no budget unless
+        `max_evaluations` is given. With a `journal`, a new EGO continues the old one, and first asks again for the
+        points that were never told.
 
     Examples
     --------
@@ -63,8 +64,9 @@ class EGO:
         **options: Any,
     ) -> None:
         checked = Options.of(options)
-        if checked.executor is not None:
-            raise ValueError("EGO runs nothing itself, so it has no use for an executor. Use minimize or EGODriver.")
+        for name in ("executor", "run_timeout", "run_directory"):
+            if getattr(checked, name) is not None:
+                raise ValueError(f"EGO runs nothing itself, so it has no use for {name}. Use minimize or EGODriver.")
         variables, reals = variables_of(bounds, names)
         formulation = Formulation(
             variables,

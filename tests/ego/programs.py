@@ -6,7 +6,7 @@ import signal
 import subprocess
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import nullcontext, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 
@@ -53,11 +53,20 @@ def living(pids):
     return found
 
 
+@contextmanager
+def dask_executor():
+    from distributed import Client, LocalCluster
+
+    local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": os.getcwd()}
+    with LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster, Client(cluster) as client:
+        yield client.get_executor(pure=False)
+
+
 def job(kind, trouble, folder):
     """Two sound runs, and then one that never ends. To be started as a process, which signals are sent to."""
     os.setsid()
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    pool = {"in place": nullcontext, "threads": partial(ThreadPoolExecutor, 2), "pool": partial(ProcessPoolExecutor, 2)}
-    with pool[kind]() as executor:
+    pools = {"threads": partial(ThreadPoolExecutor, 2), "pool": partial(ProcessPoolExecutor, 2), "dask": dask_executor}
+    with pools.get(kind, nullcontext)() as executor:
         options = {"max_evaluations": 3, "executor": executor, "journal": Path(folder, "job.jsonl"), "progress": False}
         omkrig.minimize(partial(troubled, folder), [(0, 5)], initial_design=[[0], [0.5], [trouble]], **options)

@@ -29,20 +29,26 @@ def pool(size):
     return ProcessPoolExecutor(size, multiprocessing.get_context("fork"))
 
 
-def test_a_time_limit_or_a_crash_on_a_process_pool_ends_the_programs_of_that_run(tmp_path):
+def test_a_time_limit_on_a_process_pool_ends_the_programs_of_that_run(tmp_path):
     with pool(3) as executor:
-        history = minimize(partial(troubled, tmp_path), [1, 3, 4, 0.5], executor=executor, run_timeout=2)
+        history = minimize(partial(troubled, tmp_path), [1, 3, 0.5], executor=executor, run_timeout=2)
         assert living(started(tmp_path)) == []
     messages = dict(zip(history.x[:, 0], history.messages, strict=True))
     assert messages[1] == messages[3] == "Timed out: the run was ended after run_timeout=2 s."
-    assert "ended by SIGKILL" in messages[4]
     assert history.objective[~history.failed].tolist() == [0.25]
+
+
+def test_a_crash_ends_the_programs_of_its_run_and_the_worker_goes_on(tmp_path):
+    with pool(1) as executor:
+        history = minimize(partial(troubled, tmp_path), [4, 0.5], executor=executor)
+        assert (len(started(tmp_path)), living(started(tmp_path))) == (2, [])
+    assert history.messages == ("The worker was lost: the model's process was ended by SIGKILL.", "")
 
 
 def test_a_time_limit_in_place_ends_programs_and_python_code_but_nothing_else(tmp_path):
     with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as bystander:
         with pytest.warns(UserWarning, match="cannot end compiled code"):
-            history = minimize(partial(troubled, tmp_path), [2, 5, 0.5], run_timeout=0.5)
+            history = minimize(partial(troubled, tmp_path), [2, 5, 0.5], run_timeout=1)
         assert bystander.poll() is None
     assert [message[:9] for message in history.messages] == ["Timed out", "Timed out", ""]
     assert living(started(tmp_path)) == []
@@ -67,10 +73,13 @@ def test_threads_refuse_what_they_cannot_do(option):
         ("pool", 3, os.killpg, signal.SIGTERM),
         ("pool", 3, os.kill, signal.SIGKILL),
         ("pool", 1, os.killpg, signal.SIGKILL),
+        pytest.param("dask", 1, os.killpg, signal.SIGTERM, marks=pytest.mark.external("dask")),
     ],
 )
 def test_a_signal_leaves_the_finished_runs_in_the_journal_and_no_process(kind, trouble, send, number, tmp_path):
-    process = multiprocessing.get_context("fork").Process(target=job, args=(kind, trouble, tmp_path))
+    process = multiprocessing.get_context("spawn" if kind == "dask" else "fork").Process(
+        target=job, args=(kind, trouble, tmp_path)
+    )
     process.start()
     family = [psutil.Process(process.pid)]
     try:

@@ -103,7 +103,6 @@ def with_petsc():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    if "stranded" in sys.argv:
+    Path(f"rank{RANK}.json").write_text(json.dumps(with_petsc() if "petsc" in sys.argv else alone()))
+    if "petsc" in sys.argv:  # last, since this leaves rank 1 waiting inside the model, and so aborts the job
         job("stranded", spanning(), on_rank(3, lambda: sys.exit("no mesh")), procs_per_model=2)
-    else:
-        Path(f"rank{RANK}.json").write_text(json.dumps(with_petsc() if "petsc" in sys.argv else alone()))

@@ -57,3 +57,43 @@ def test_two_ranks_with_a_problem_each_share_the_runs_and_every_ending():
     files = check_all_ranks_end_alike(ranks, "files", 2)
     assert_allclose(files.objective, np.where(files.x[:, 0] > 4, np.nan, (files.x[:, 0] - 0.3) ** 2))
     assert living(int(each.stem) for each in Path("runs").rglob("*.pid")) == []
+
+
+def petsc_job():
+    """In the environment that .ci/petsc builds, since PETSc needs the system's MPI and the other tests have pip's."""
+    python = HERE.parents[1] / ".venv-petsc" / "bin" / "python"
+    if not python.exists():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs the environment that .ci/petsc builds")
+    mpiexec = "mpiexec.openmpi --allow-run-as-root --oversubscribe --bind-to none --timeout 240"
+    mpiexec += " --mca btl self,vader --mca oob_tcp_if_include lo --mca mpi_yield_when_idle 1"
+    command = [
+        HERE.parent / "clusters" / "loopback.sh",
+        *mpiexec.split(),
+        "-n",
+        "4",
+        python,
+        HERE / "mpi_job.py",
+        "petsc",
+    ]
+    return subprocess.run(command, env=os.environ | SETTINGS, capture_output=True, text=True)
+
+
+@pytest.mark.external("mpiexec.openmpi", "unshare", "ip")
+def test_copies_of_one_two_and_four_ranks_under_petsc_and_an_exit_within_one():
+    done = petsc_job()
+    assert "SystemExit: no mesh" in done.stderr, done.stderr
+    assert done.returncode == 1
+    ranks = reports(4)
+    check_all_ranks_end_alike(ranks, "split", 4, scale=0.01)
+    check_all_ranks_end_alike(ranks, "whole", 1)
+    for name in ("pairs", "whole"):
+        history = read_journal(f"{name}.jsonl")
+        exact = np.sum((history.x - [0.5, 1]) ** 2 + (history.x - [1, 0]) ** 2, axis=1)
+        assert_allclose(history.objective, np.where(history.x[:, 0] > 2, np.nan, exact))
+    history = read_journal("pairs.jsonl")
+    assert_allclose(history.gradients[~history.failed, 0], 4 * history.x[~history.failed] - [3, 2], atol=1e-12)
+    assert sum(len(om.CaseReader(f"resumed.sql_{copy}").get_cases("driver")) for copy in range(2)) == 10 + 2
+    for seen in ranks:
+        assert seen["pairs"]["x"] == seen["resumed"]["x"][:8] == history.x[:8].tolist()
+        assert "spans several MPI processes" in seen["timeout"]
+        assert "cannot be divided" in seen["indivisible"]

@@ -1,5 +1,6 @@
 """Runs on the workers of any `concurrent.futures.Executor`, through its `submit` alone."""
 
+import multiprocessing
 import os
 import pickle
 import threading
@@ -15,7 +16,7 @@ from typing import Any
 from omkrig.ego.options import Options
 from omkrig.ego.record.runs import Outcome, Run, describe
 from omkrig.ego.runners.lease import Lease
-from omkrig.ego.runners.process_tree import POLL, ProcessTree, watchdog
+from omkrig.ego.runners.process_tree import POLL, ProcessTree, adopting_orphans, watchdog
 from omkrig.ego.runners.processes import CAN_FORK, ModelProcess
 from omkrig.ego.runners.runner import Build, Runner, Task
 
@@ -46,12 +47,16 @@ class OnExecutor(Runner):
 
     @contextmanager
     def opened(self) -> Iterator[None]:
-        self._lease = Lease.take()
+        self._lease, strays = Lease.take(), ProcessTree()
         try:
-            with super().opened():
+            with adopting_orphans(), super().opened():
                 yield
         finally:
             self._lease.end()
+            if not self._pool and (self._losses or self.interruption.error is not None):
+                strays.spare(each.pid for each in multiprocessing.active_children())  # the workers of a local cluster
+                strays.end()  # the programs that those of them that died have left to us
+                strays.reap()
 
     def start(self, task: Task) -> None:
         job = _Job(self._build, self._timeout, self._lease, apart=self._apart, pool=self._pool)
@@ -77,12 +82,12 @@ class OnExecutor(Runner):
         self._lease.end()
 
     def salvage(self) -> Iterator[Run]:
-        for future in list(self._flying):
-            future.cancel()
         start = time.monotonic()
         while self._flying and self._is_worth_waiting(time.monotonic() - start):
             yield from self.collect()
             time.sleep(POLL / 5)
+        for future in list(self._flying):  # not before, since dask would call it done while its solver still runs
+            future.cancel()
 
     def _is_worth_waiting(self, waited: float) -> bool:
         return waited < _WINDING_DOWN
@@ -124,6 +129,8 @@ class _Job:
 
     def perform(self, task: Task) -> Outcome:
         try:
+            if self.lease.has_ended() and self.lease.is_in_sight():
+                raise RuntimeError("The optimization ended before this run began.")
             if getattr(_WORKER, "key", None) != (self.lease, self.apart):
                 _WORKER.key, _WORKER.model = None, self._model(getattr(_WORKER, "model", None))
                 _WORKER.key = self.lease, self.apart
@@ -134,7 +141,7 @@ class _Job:
     def _model(self, last: object) -> "ModelProcess | _OnWorker":
         if isinstance(last, ModelProcess):
             last.close()
-        lease = self.lease if self.pool or not self.lease.has_ended() else None  # another machine never sees it
+        lease = self.lease if self.lease.is_in_sight() else None
         if not self.apart:
             return _OnWorker(self.build, lease)
         if lease is not None and lease.driver == os.getpid():

@@ -1,6 +1,7 @@
 """How the workers on the driver's machine learn that its runs are no longer wanted."""
 
 import os
+import socket
 import tempfile
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,12 +19,17 @@ class Lease:
 
     path: Path
     driver: int
+    place: tuple[object, ...]
 
     @classmethod
     def take(cls) -> Self:
         descriptor, name = tempfile.mkstemp(prefix="omkrig-")
         os.close(descriptor)
-        return cls(Path(name), os.getpid())
+        return cls(Path(name), os.getpid(), _place(Path(name)))
+
+    def is_in_sight(self) -> bool:
+        """Whether this process sees the driver's files and processes. On another machine, no lease ever ends."""
+        return _place(self.path) == self.place
 
     def end(self) -> None:
         self.path.unlink(missing_ok=True)
@@ -35,3 +41,12 @@ class Lease:
         with suppress(psutil.Error):
             return not is_alive(psutil.Process(self.driver))
         return True
+
+
+def _place(path: Path) -> tuple[object, ...]:
+    """A job or a container on the same machine may have a /tmp and process ids of its own."""
+    place: list[object] = [socket.gethostname()]
+    for each in (path.parent, "/proc/self/ns/pid"):
+        with suppress(OSError):
+            place.append(os.stat(each)[1:3])  # inode and device
+    return tuple(place)

@@ -4,7 +4,7 @@ import ctypes
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 import psutil
@@ -23,6 +23,11 @@ class ProcessTree:
         self._root = psutil.Process(root)
         self._spared = set(self._root.children() if root is None else ())
         self._ended: set[psutil.Process] = set()
+
+    def spare(self, pids: Iterable[int | None]) -> None:
+        for pid in pids:
+            with suppress(psutil.Error):
+                self._spared.add(psutil.Process(pid))
 
     def end(self) -> None:
         start, known = time.monotonic(), set[psutil.Process]()

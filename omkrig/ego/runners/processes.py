@@ -22,7 +22,7 @@ from omkrig.ego.record.runs import Outcome
 from omkrig.ego.runners.interruption import on_main_thread
 from omkrig.ego.runners.lease import Lease
 from omkrig.ego.runners.process_tree import POLL, ProcessTree, adopting_orphans, is_alive
-from omkrig.ego.runners.runner import Build, Task, settled, timed_out
+from omkrig.ego.runners.runner import GRACE, Build, Task, timed_out
 
 CAN_FORK = hasattr(os, "fork")
 
@@ -70,7 +70,8 @@ class ModelProcess:
             return self._connection.recv()
         except (EOFError, OSError):
             lost = Outcome.failure(f"The worker was lost: the model's process {self._fate()}.")
-            return settled(replace(lost, seconds=time.perf_counter() - start))
+            time.sleep(GRACE)
+            return replace(lost, seconds=time.perf_counter() - start - GRACE)
 
     def _start(self) -> Outcome | None:
         """A fork keeps what the pool's initializer has set up, but is not safe beside other threads that run models."""

@@ -11,7 +11,7 @@ from omkrig.ego.runners.interruption import Interruption, Terminated
 
 Build = Callable[[], Evaluate]  # makes the model, once on each worker
 
-_GRACE = 0.5  # seconds for a signal that ended a solver to reach the driver too, if it is meant for the whole job
+GRACE = 0.5  # seconds for a signal that ended a solver to reach the driver too, if it is meant for the whole job
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,9 @@ class Task:
             except (Exception, SystemExit) as error:
                 outcome = Outcome(float("nan"), message=describe(error), error=error)
                 outcome = replace(outcome, seconds=time.perf_counter() - start)
-        return settled(outcome)
+        if outcome.failed:  # if the job is being ended, that is the cause, and the failure is not to be journaled
+            time.sleep(min(outcome.seconds, GRACE))
+        return outcome
 
     def ended(self, outcome: Outcome) -> Run:
         return Run(self.proposal, replace(outcome, directory=self.directory))
@@ -73,13 +75,6 @@ class Runner(ABC):
 
 def inside(directory: str | None) -> AbstractContextManager[None]:
     return nullcontext() if directory is None else chdir(directory)
-
-
-def settled(outcome: Outcome) -> Outcome:
-    """Hold a failure back a moment: if the job is being ended, that is its cause, and it is not to be journaled."""
-    if outcome.failed:
-        time.sleep(min(outcome.seconds, _GRACE))
-    return outcome
 
 
 def timed_out(seconds: float) -> Outcome:

@@ -4,12 +4,10 @@ import logging
 import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 
 from omkrig.ego.options import Options
 from omkrig.ego.record.runs import Outcome, Run
 from omkrig.ego.runners.executors import THREADS, OnExecutor
-from omkrig.ego.runners.process_tree import adopting_orphans
 from omkrig.ego.runners.runner import Build
 
 logger = logging.getLogger(__name__)
@@ -23,11 +21,6 @@ class OnThreads(OnExecutor):
             raise ValueError(THREADS)
         super().__init__(executor, build, options)
         self._programs = _use_by_programs()
-
-    @contextmanager
-    def opened(self) -> Iterator[None]:
-        with adopting_orphans(), super().opened():
-            yield
 
     def salvage(self) -> Iterator[Run]:
         if running := sum(not each.done() for each in self._flying):
