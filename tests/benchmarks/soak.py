@@ -127,7 +127,9 @@ def run_job(folder, runs, seed, kill_at, number):
     while (left := working_in(folder)) and time.monotonic() < deadline:
         time.sleep(0.1)
     for each in left:
-        each.kill()
+        with suppress(psutil.NoSuchProcess):
+            print("Left:", each, each.cmdline(), "in", each.cwd(), "under", each.ppid())
+            each.kill()
     return len(left)
 
 

@@ -13,6 +13,7 @@ import psutil
 import pytest
 
 import omkrig
+from omkrig.ego.runners.process_tree import ProcessTree, adopting_orphans
 from tests.ego.functions import wait_for
 from tests.ego.programs import job, living, started, troubled
 
@@ -107,6 +108,23 @@ def test_a_signal_waits_until_a_finished_run_is_in_the_journal_and_the_handlers_
         minimize(sum, [0, 1], callback=callback)
     assert seen == [1]
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+def test_a_program_is_found_though_its_parent_dies_during_the_search(tmp_path, monkeypatch):
+    tree, children = ProcessTree(), psutil.Process.children
+    with adopting_orphans(), subprocess.Popen(f"sleep 300 & touch {tmp_path}/$!.pid; wait", shell=True) as parent:
+
+        def too_late(process, **options):
+            if process.pid == parent.pid:
+                parent.kill()
+                parent.wait()
+            return children(process, **options)
+
+        wait_for(lambda: started(tmp_path))
+        monkeypatch.setattr(psutil.Process, "children", too_late)
+        tree.end()
+        tree.reap()
+    assert living(started(tmp_path)) == []
 
 
 def from_files(x):

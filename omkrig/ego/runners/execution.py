@@ -72,7 +72,7 @@ class _Loop:
                 self._keep(runner.collect())
                 interruption.check()
         except BaseException as error:
-            interruption.error = interruption.error or error
+            interruption.note(error)
             runner.interrupt()
             self._keep(runner.salvage())
             raise
@@ -110,7 +110,7 @@ class _Loop:
                 if screened is not run:
                     warnings.warn(f"Run {run.proposal.id} counts as failed: {run.outcome.message}", stacklevel=5)
             except KeyboardInterrupt as error:  # the other finished runs are still to be kept
-                interruption.error = interruption.error or error
+                interruption.note(error)
             except BaseException as error:
                 self._fault = self._fault or error
 

@@ -42,7 +42,7 @@ class OnExecutor(Runner):
             _check_picklable(build)
         self._apart = (self._pool and CAN_FORK) or options.run_timeout is not None or options.run_directory is not None
         self._flying: dict[Future[Outcome], Task] = {}
-        self._done: deque[tuple[Future[Outcome], bool]] = deque()  # each with whether it beat any interruption
+        self._done: deque[tuple[Future[Outcome], float]] = deque()  # each with its time of arrival
         self._arrived, self._losses = threading.Event(), Counter[int]()
 
     @contextmanager
@@ -72,9 +72,10 @@ class OnExecutor(Runner):
     def collect(self) -> list[Run]:
         runs = []
         while self._done:
-            future, in_time = self._done.popleft()
+            future, arrival = self._done.popleft()
             task = self._flying.pop(future)
-            if (outcome := self._outcome(future, task)) is not None and (in_time or self._is_untouched(outcome)):
+            outcome = self._outcome(future, task)
+            if outcome is not None and self._is_untouched(outcome, self.interruption.time - arrival):
                 runs.append(task.ended(outcome))
         return runs
 
@@ -92,12 +93,12 @@ class OnExecutor(Runner):
     def _is_worth_waiting(self, waited: float) -> bool:
         return waited < _WINDING_DOWN
 
-    def _is_untouched(self, outcome: Outcome) -> bool:
-        """Whether an outcome that came after the interruption is surely what it would have been without."""
-        return False
+    def _is_untouched(self, outcome: Outcome, lead: float) -> bool:
+        """Whether an outcome that came `lead` seconds before any interruption is what it would have been without."""
+        return lead > 0
 
     def _arrive(self, future: Future[Outcome]) -> None:
-        self._done.append((future, self.interruption.error is None))
+        self._done.append((future, time.monotonic()))
         self._arrived.set()
 
     def _outcome(self, future: Future[Outcome], task: Task) -> Outcome | None:

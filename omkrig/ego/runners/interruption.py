@@ -5,6 +5,7 @@ import signal
 import socket
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
@@ -21,6 +22,7 @@ class Interruption:
 
     def __init__(self) -> None:
         self.error: BaseException | None = None
+        self.time = float("inf")  # when that came, by time.monotonic
         self._allowed = self._pressed = False
 
     @contextmanager
@@ -36,7 +38,7 @@ class Interruption:
         def listen() -> None:
             while (number := reader.recv(1)[0]) != 0:
                 if number in numbers:
-                    self._note(number)
+                    self.note(_error_of(number))
                     react()
 
         listener = threading.Thread(target=listen, daemon=True)
@@ -70,16 +72,22 @@ class Interruption:
         if self.error is not None:
             raise self.error
 
-    def _note(self, number: int) -> BaseException:
-        self.error = self.error or (KeyboardInterrupt() if number == signal.SIGINT else Terminated(128 + number))
+    def note(self, error: BaseException) -> BaseException:
+        """Only the first counts."""
+        if self.error is None:
+            self.time, self.error = time.monotonic(), error
         return self.error
 
     def _handle(self, number: int, _: object) -> None:
-        error, again = self._note(number), self._pressed and number == signal.SIGINT
+        error, again = self.note(_error_of(number)), self._pressed and number == signal.SIGINT
         self._pressed |= number == signal.SIGINT
         if self._allowed or again:
             self._allowed = False
             raise error
+
+
+def _error_of(number: int) -> BaseException:
+    return KeyboardInterrupt() if number == signal.SIGINT else Terminated(128 + number)
 
 
 def on_main_thread() -> bool:

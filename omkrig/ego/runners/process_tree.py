@@ -32,12 +32,13 @@ class ProcessTree:
     def end(self) -> None:
         start, known = time.monotonic(), set[psutil.Process]()
         while (waited := time.monotonic() - start) < _HOPELESS:
+            # In this order: one that dies during a search can hide its children from it, but not from the next.
+            living = {each for each in known if is_alive(each)}
             fresh = self._members() - known
-            known |= fresh
-            living = [each for each in known if is_alive(each)]
-            if not living:
+            if not living and not fresh:
                 break
-            for process in living if waited > _POLITE else fresh:
+            known |= fresh
+            for process in living | fresh if waited > _POLITE else fresh:
                 with suppress(psutil.Error):
                     process.kill() if waited > _POLITE else process.terminate()
             time.sleep(POLL / 5)

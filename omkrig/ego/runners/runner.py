@@ -32,8 +32,8 @@ class Task:
             except (Exception, SystemExit) as error:
                 outcome = Outcome(float("nan"), message=describe(error), error=error)
                 outcome = replace(outcome, seconds=time.perf_counter() - start)
-        if outcome.failed:  # if the job is being ended, that is the cause, and the failure is not to be journaled
-            time.sleep(min(outcome.seconds, GRACE))
+        # If the job is being ended, that may be the cause of a failure, or of a result read from a half-written file.
+        time.sleep(min(outcome.seconds if outcome.failed else outcome.seconds / 100, GRACE))
         return outcome
 
     def ended(self, outcome: Outcome) -> Run:

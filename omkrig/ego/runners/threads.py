@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from omkrig.ego.options import Options
 from omkrig.ego.record.runs import Outcome, Run
 from omkrig.ego.runners.executors import THREADS, OnExecutor
-from omkrig.ego.runners.runner import Build
+from omkrig.ego.runners.runner import GRACE, Build
 
 logger = logging.getLogger(__name__)
 
@@ -30,9 +30,9 @@ class OnThreads(OnExecutor):
     def _is_worth_waiting(self, waited: float) -> bool:
         return True
 
-    def _is_untouched(self, outcome: Outcome) -> bool:
-        """Only if the model has run no program, whose half-written results it might have read."""
-        return not outcome.failed and _use_by_programs() == self._programs
+    def _is_untouched(self, outcome: Outcome, lead: float) -> bool:
+        """A signal to the whole job ends a program, whose thread may report before the main one has heard of it."""
+        return lead > GRACE or (not outcome.failed and _use_by_programs() == self._programs)
 
 
 def _use_by_programs() -> object:
