@@ -13,7 +13,9 @@ from omkrig._types import FloatArray, IntArray
 
 _CORE = 0.5  # the share of a patch's points that lie in its own cell
 _BLEND = 0.5  # the share of a patch's margin over which its weight falls to zero
-_FEW_PLANES = 8
+_FEW_PLANES, _WIDE_GAP = 8, 1 / 16
+_NEAR, _FAR = 0.6, 0.6  # of the usual size: the nearest and the scattered points of a patch that lacks planes
+_GOLDEN = 0.6180339887498949
 _BLOCK = 1 << 20  # numbers in a temporary
 
 
@@ -43,15 +45,22 @@ class Partition:
 
     @classmethod
     def of(cls, x: FloatArray, lengths: FloatArray, size: int) -> Self:
-        """Patches of `size` points, which must be fewer than there are."""
+        """Patches of `size` points, which must be fewer than there are.
+
+        A cell of a coarse grid can have too few planes to tell how the response bends. Its patch then also gets points
+        from all over.
+        """
         z = np.ascontiguousarray(x / lengths)
         whole = np.full(z.shape[1], np.inf)
         cells, lows, highs = zip(*_cells(z, np.arange(len(z)), -whole, whole, max(1, int(_CORE * size))), strict=True)
         lower, upper = np.array(lows), np.array(highs)
         least, most = (np.array([extreme(z[cell], axis=0) for cell in cells]) for extreme in (np.min, np.max))
         counts, patches, reach = np.array([len(cell) for cell in cells]), [], []
+        needed = np.minimum(_planes(z), _FEW_PLANES // 2)
+        scattered = np.argsort(np.arange(len(z)) ** 2 * _GOLDEN % 1, kind="stable")[: round(_FAR * size)]
         for cell, low, high in zip(cells, lower, upper, strict=True):
-            count = min(max(size, len(cell)), len(z) - 1)
+            lacking = (_planes(z[cell]) < needed).any()
+            count = min(max(round(size * (_NEAR if lacking else 1)), len(cell)), len(z) - 1)
             gaps = np.square(np.maximum(np.maximum(least - high, low - most), 0.0)).sum(axis=1)
             order = np.argsort(gaps, kind="stable")
             near = order[: np.searchsorted(counts[order].cumsum(), count + 1) + 1]
@@ -61,7 +70,8 @@ class Partition:
                 bound = np.partition(squares, count)[count]
                 near = order[gaps[order] <= bound]
             rows, squares = rows[squares <= bound], squares[squares <= bound]
-            patches.append(rows[np.argsort(squares, kind="stable")[:count]])
+            rows = rows[np.argsort(squares, kind="stable")[:count]]
+            patches.append(np.append(rows, np.setdiff1d(scattered, rows)) if lacking else rows)
             reach.append(_BLEND * np.sqrt(bound))
         return cls(lengths, lower, upper, np.maximum(reach, 1e-150), patches, counts.tolist())
 
@@ -90,25 +100,31 @@ def _outside(z: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
     return gaps + 1j * z.imag * (gaps != 0) if z.dtype.kind == "c" else gaps
 
 
+def _planes(points: FloatArray) -> IntArray:
+    """Along each input, the number of planes on or near which the points lie; if they are many, that of the points."""
+    gaps, widths = np.diff(np.sort(points, axis=0), axis=0), np.ptp(points, axis=0)
+    wide = gaps > _WIDE_GAP * widths
+    return np.where((gaps * wide).sum(axis=0) >= 0.7 * widths, 1 + wide.sum(axis=0), len(points))
+
+
 def _cells(
     z: FloatArray, rows: IntArray, lower: FloatArray, upper: FloatArray, most: int
 ) -> Iterator[tuple[IntArray, FloatArray, FloatArray]]:
     """Split across the input along which the points spread most, and on a grid between two of its planes.
 
-    A model needs several planes to tell how the response bends across them, so an input with few is split last.
+    An input with few planes is split last.
     """
     if len(rows) <= 1.1 * most or not np.ptp(z[rows], axis=0).any():
         yield rows, lower, upper
         return
     points = z[rows]
-    gaps, widths = np.diff(np.sort(points, axis=0), axis=0), np.ptp(points, axis=0)
-    wide = gaps > 0.5 / _FEW_PLANES * widths
-    planes = np.where((gaps * wide).sum(axis=0) >= 0.7 * widths, 1 + wide.sum(axis=0), len(rows))
+    planes = _planes(points)
     coarse = planes < min(_FEW_PLANES, len(rows))
     axis = int(np.lexsort((points.std(axis=0), np.where(coarse, planes, _FEW_PLANES)))[-1])
     rows, parts = rows[np.argsort(points[:, axis], kind="stable")], -(-len(rows) // most)
     values = z[rows, axis]
-    cuts = 1 + np.flatnonzero(wide[:, axis] if coarse[axis] else gaps[:, axis] > 1e-6 * widths[axis] / len(rows))
+    least = (values[-1] - values[0]) * (_WIDE_GAP if coarse[axis] else 1e-6 / len(rows))
+    cuts = 1 + np.flatnonzero(np.diff(values) > least)
     cut = cuts[np.argmin(np.abs(cuts - len(rows) * (parts // 2) / parts))]
     plane, across = values[cut - 1] / 2 + values[cut] / 2, np.arange(len(lower)) == axis
     yield from _cells(z, rows[:cut], lower, np.where(across, plane, upper), most)

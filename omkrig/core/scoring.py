@@ -92,11 +92,14 @@ class Scoring(Search):
     bar: float = inf  # the search gives up once it cannot hope to get below this cost
 
     def cold(self, restarts: int = 0) -> Optimum:
-        """Descend from the best of three equal length scales, and from `restarts` scattered ones."""
+        """Descend from the best of two or three guesses, and from `restarts` scattered ones."""
         d, ratio = len(self.kernel.lengths), self._noise_starts[0]
-        best = self._best([np.zeros(d), np.full(d, -1.0)], [ratio])
-        onward = self._pack(np.full(d, -2.0 if best.offsets[0] else 1.0), self.kernel, ratio)
-        best = min(best, self._trial(onward), key=lambda trial: trial.optimum.cost)
+        if (guess := self._from_plane()) is not None:
+            best = self._best([guess, guess - 1.0], [ratio])
+        else:
+            best = self._best([np.zeros(d), np.full(d, -1.0)], [ratio])
+            onward = self._pack(np.full(d, -2.0 if best.offsets[0] else 1.0), self.kernel, ratio)
+            best = min(best, self._trial(onward), key=lambda trial: trial.optimum.cost)
         start, found = best.parameters, self._newton(best)
         rng = np.random.default_rng(0)  # fixed: a fit depends on its data alone
         for _ in range(restarts):
@@ -104,6 +107,17 @@ class Scoring(Search):
             scattered[:d] += 0.7 * rng.standard_normal(d) + (0.7 if start[0] < -1.5 else -0.7)
             found = min(found, self._descend(scattered), key=lambda optimum: optimum.cost)
         return found
+
+    def _from_plane(self) -> FloatArray | None:
+        """If a plane explains most of the data, long length scales, and the longer the less it slopes."""
+        assert isinstance(self.objective, Likelihood)
+        x, y = self.pairs.x - self.pairs.x.mean(axis=0), self.objective.observations.y
+        if len(x) < 5 * x.shape[1] or x.shape[1] < 4 or self.objective.design.shape[1] > 1:
+            return None
+        slopes, info = lapack.dposv(x.T @ x, y @ x)[1:]
+        if info or not np.var(y - x @ slopes) < 0.2 * np.var(y):
+            return None
+        return 0.3 - 0.6 * np.log(np.abs(slopes) / np.abs(slopes).max() + 0.01)  # empirical; it saves a step or two
 
     def rival(self, other: Optimum, lead: float = inf) -> Optimum:
         """Descend from the optimum of another model, whose length scales are too short if it has the wrong kernel.

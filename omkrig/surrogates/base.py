@@ -69,8 +69,8 @@ class Surrogate(SurrogateModel):
         """
         raise NotImplementedError
 
-    def _method_for(self, sample: Sample, sites: IntArray) -> Method:
-        """The method for one output of the user's data, which may depend on their size."""
+    def _method_for(self, sample: Sample, sites: IntArray, outputs: int) -> Method:
+        """The method for one of the user's outputs, which may depend on the size of the data."""
         return self._method(sample.dimension, sites)
 
     def _sites(self, data: TrainingData) -> IntArray:
@@ -86,7 +86,7 @@ class Surrogate(SurrogateModel):
     def _sample(self, data: TrainingData, output: int, sites: IntArray) -> Sample:
         return data.sample(output, sites)
 
-    def _require_memory(self, sites: int, dimension: int, outputs: int) -> None:
+    def _require_memory(self, sites: int, dimension: int, outputs: int, *, searching: bool) -> None:
         """Training holds up to four matrices, and each further output keeps one."""
         require_memory(self.options, sites**2 * (3 + outputs), f"{sites} training points are too many")
 
@@ -159,11 +159,11 @@ class Surrogate(SurrogateModel):
         sites = self._sites(data)
         if sites.max() == 0:
             raise ValueError(f"All {len(sites)} rows of x are one point. Kriging needs at least 2 distinct points.")
-        self._require_memory(int(sites.max()) + 1, dimension, count)
+        self._require_memory(int(sites.max()) + 1, dimension, count, searching=records is None)
         fits = []
         for output, record in enumerate(self._starts(data) if records is None else records):
             sample = self._sample(data, output, sites)
-            method = self._method_for(sample, sites)
+            method = self._method_for(sample, sites, count)
             with showing(f"{type(self).__name__} of {outputs.names[output]}" if self.options["progress"] else None):
                 if records is None or record is None:
                     fits.append(Fitted.train(method, sample, record).smoothed(method))

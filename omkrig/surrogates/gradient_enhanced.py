@@ -110,12 +110,13 @@ class GradientEnhancedKriging(_GradientSurrogate):
     def _method(self, dimension: int, sites: IntArray | None = None) -> Method:
         return Direct(**vars(self._plain(dimension, sites, trend_order(self.options["trend"]))), **self._choices())
 
-    def _method_for(self, sample: Sample, sites: IntArray) -> Method:
+    def _method_for(self, sample: Sample, sites: IntArray, outputs: int) -> Method:
         assert sample.gradients is not None
-        fits = 8e-9 * _factored_numbers(~np.isnan(sample.gradients[:, None])) <= self.options["memory_limit_gb"]
+        known = np.repeat(~np.isnan(sample.gradients[:, None]), outputs, axis=1)
+        fits = 8e-9 * _factored_numbers(known) <= self.options["memory_limit_gb"]
         return Scalable(**vars(self._method(sample.dimension, sites)), may_factor=fits)
 
-    def _require_memory(self, sites: int, dimension: int, outputs: int) -> None:
+    def _require_memory(self, sites: int, dimension: int, outputs: int, *, searching: bool) -> None:
         """`_build` has seen to it, since the size depends on how many partials are missing."""
 
     def _build(self, data: TrainingData, inputs: Labels, outputs: Labels, records: list[Any] | None) -> None:
@@ -165,7 +166,7 @@ class WeightedGEK(_GradientSurrogate):
         plain = self._plain(dimension, sites)
         return Weighted(plain.kernel, plain.length_scales, plain.prior, **self._choices())
 
-    def _require_memory(self, sites: int, dimension: int, outputs: int) -> None:
+    def _require_memory(self, sites: int, dimension: int, outputs: int, *, searching: bool) -> None:
         """Each output keeps d (n + d) numbers a site and two n × n matrices; training needs a dozen more of those."""
         numbers = sites * (outputs * (dimension * (sites + dimension) + 2 * sites) + 12 * sites)
         require_memory(self.options, numbers, f"{sites} points with gradients in {dimension} inputs are too many")

@@ -94,7 +94,7 @@ class Kriging(Surrogate):
         may_smooth = adapts and bool(np.max(base.nugget) <= SMOOTHING_NUGGET)
         return Adaptive(**vars(base), may_roughen=adapts, may_smooth=may_smooth)
 
-    def _method_for(self, sample: Sample, sites: IntArray) -> Method:
+    def _method_for(self, sample: Sample, sites: IntArray, outputs: int) -> Method:
         method, most = self._method(sample.dimension, sites), int(self.options["max_exact_points"])
         if len(sample) <= most:
             return method
@@ -102,8 +102,9 @@ class Kriging(Surrogate):
         size = min(patch_size(len(sample), sample.dimension), most)
         return Patchwork(partial(method.on_patch, sample.x_scale), size)
 
-    def _require_memory(self, sites: int, dimension: int, outputs: int) -> None:
-        """Training holds up to six matrices. Each further output keeps one, unless it is in patches."""
+    def _require_memory(self, sites: int, dimension: int, outputs: int, *, searching: bool) -> None:
+        """A search holds up to six matrices. Each further output keeps one, unless it is in patches."""
         most = int(self.options["max_exact_points"])
-        numbers = sites**2 * (5 + outputs) if sites <= most else 6 * min(patch_size(sites, dimension), most) ** 2
+        side = sites if sites <= most else min(patch_size(sites, dimension), most)
+        numbers = (3 + 2 * searching + (outputs if sites <= most else 1)) * side**2
         require_memory(self.options, numbers, f"{sites} training points are too many", "Lower max_exact_points")

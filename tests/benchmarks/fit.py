@@ -23,7 +23,7 @@ CASES += [("borehole", 1000)]
 
 
 def ours(x, y):
-    model = omkrig.Kriging()
+    model = omkrig.Kriging(progress=False)
     model.train(x, y)
     return lambda x: (model.mean(x), model.std(x))
 

@@ -96,6 +96,17 @@ def test_a_grid_is_not_cut_between_its_few_planes(options):
     assert nrmse(model, NEW, response(NEW)) < 0.021  # what straight lines between the planes give
 
 
+def test_a_grid_that_is_coarse_in_every_input_is_as_good_as_an_exact_model_of_as_many_points(rng):
+    grid = np.stack(np.meshgrid(*[np.linspace(0, 1, 4)] * 5), axis=-1).reshape(-1, 5)
+    new, some = design(200, 5), rng.permutation(grid)[:200]
+
+    def response(x):
+        return np.exp(x @ [1.0, 0.8, 0.6, 0.5, 0.4])
+
+    exact = nrmse(trained(some, response(some)), new, response(new))
+    assert nrmse(trained(grid, response(grid), max_exact_points=200), new, response(new)) < 1.5 * exact
+
+
 def test_a_long_fit_shows_its_progress_unless_told_not_to(monkeypatch, capsys):
     trained(X[:30], X[:30, 0])
     monkeypatch.setattr(progress, "DELAY", 0.0)

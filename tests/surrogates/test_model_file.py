@@ -148,6 +148,16 @@ def test_the_file_is_plain_and_may_be_compressed():
     assert_same(load(FILE), original()[0])
 
 
+def test_a_large_model_of_version_1_stays_exact(monkeypatch):
+    header, arrays = contents()
+    header |= {"class": "Kriging", "options": {}, "format_version": 1}
+    monkeypatch.setattr("omkrig.surrogates.kriging.MAX_EXACT_POINTS", 20)
+    monkeypatch.setattr("omkrig.surrogates.loading.MAX_EXACT_POINTS", 20)
+    x = np.random.default_rng(0).random((40, arrays["x"].shape[1]))
+    write(header, {"x": x, "y": np.resize(arrays["y"], (40, *arrays["y"].shape[1:]))})
+    assert "patches" not in load(FILE).summary()
+
+
 def test_a_newer_file_asks_for_an_upgrade_whatever_else_it_holds():
     write({"format": "omkrig model file", "format_version": 3}, {"novel": np.arange(3)}, seal=False)
     with pytest.raises(ValueError, match=r"version 3, newer than .*Upgrade omkrig"):
