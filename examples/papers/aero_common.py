@@ -69,8 +69,8 @@ def solve(problem, design, *, trim=None):
 
 
 def run_ego(problem, **options):
-    """The history of an `EGODriver`, which leaves the problem at the best design."""
-    problem.driver = omkrig.EGODriver(progress=False, **options)
+    """The history of an `EGODriver`, which leaves the problem at the best design. The papers use no start."""
+    problem.driver = omkrig.EGODriver(**{"progress": False, "use_start": False} | options)
     problem.run_driver()
     return problem.driver.history
 

@@ -24,7 +24,9 @@ class Over(Exception):
 
 
 def ours(function, start, seed):
-    omkrig.minimize(function, [(-5, 5)] * len(start), x0=start, max_evaluations=20 * len(start), seed=seed, progress=False)
+    omkrig.minimize(
+        function, [(-5, 5)] * len(start), x0=start, max_evaluations=20 * len(start), seed=seed, progress=False
+    )
 
 
 def cobyqa(function, start, seed):
@@ -45,7 +47,9 @@ def egobox(function, start, seed):
     size = len(start)
     design = np.vstack([start, 10 * qmc.LatinHypercube(size, rng=seed).random(2 * size + 1) - 5])
     optimizer = Egor([[-5.0, 5.0]] * size, x_doe=design, trego=True)
-    optimizer.minimize(lambda x: np.array([[function(row, stop=False)] for row in x]), max_iters=18 * size - 2, seed=seed)
+    optimizer.minimize(
+        lambda x: np.array([[function(row, stop=False)] for row in x]), max_iters=18 * size - 2, seed=seed
+    )
     raise Over
 
 

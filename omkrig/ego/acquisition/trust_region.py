@@ -18,6 +18,7 @@ class Move(NamedTuple):
     z: FloatArray  # in the unit ball
     multipliers: FloatArray  # (k,), the weight of each response in the Lagrangian
     optimal: bool
+    relaxed: bool  # whether the constraints cannot be met within the region
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,9 +91,9 @@ class TrustRegion:
             return (values - now) / scales, np.concatenate([gradients, self.shape, z[None]]) / scales[:, None]
 
         softness = np.where(firm, FIRM * (np.arange(len(limits)) < len(limits) - size - 1), 1.0)
-        z, multipliers, optimal = solve(terms, limits, softness, start)
+        z, multipliers, optimal, relaxed = solve(terms, limits, softness, start)
         multipliers = np.append(1.0, multipliers[~firm] * self.changes[0] / self.changes[1:])
-        return Move(z / max(1.0, float(np.linalg.norm(z))), multipliers, optimal)
+        return Move(z / max(1.0, float(np.linalg.norm(z))), multipliers, optimal, relaxed)
 
     @cached_property
     def _offset(self) -> FloatArray:

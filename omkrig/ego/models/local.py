@@ -10,9 +10,9 @@ from omkrig._types import BoolArray, FloatArray, IntArray
 from omkrig.ego.models.taylor import Factorization, Kernel, Posterior, Residuals
 from omkrig.ego.models.warp import IDENTITY, LOGARITHM, Warp
 
-# Positive variables enter as they are, by their logarithms or by their reciprocals. A mass is linear in the first, a
-# power law in the second, and a deflection in the third. Each has its prior, as a log likelihood.
-POWERS = {0: 0.5, 1: 0.1, -1: 0.0}
+# Positive variables may enter by a power, where 0 stands for the logarithm. A power law is linear in the logarithms, a
+# mass in the sizes, stretching in their reciprocals, and bending in the cubes of those. Each has a prior log likelihood.
+POWERS = {0: 0.5, 1: 0.1, -1: 0.0, -3: -0.5}
 KERNELS = (
     Kernel(0.03),  # nearly quadratic
     Kernel(1.0),  # with marked higher orders
@@ -112,6 +112,8 @@ class Neighbours:
                 scaled[1:] * warp.slope(y)[:, None] / stretch[..., None] - scaled[0],
             )
             jacobian = jacobian * (1 + t.shape[1]) - np.log(stretch).sum()
+        else:
+            jacobian *= self._spare / len(y)
         residuals = factorization.residuals(values, slopes)
         natural = self.positive.any() & (kinds == (LOGARITHM if view.power == 0 else IDENTITY))
         scores = POWERS[view.power] + natural - _SHIFT_COST * (kinds > LOGARITHM) - 0.3 * kernel

@@ -62,7 +62,7 @@ class Factorization:
             _FLAT,
         )
         values += np.diag(_ROUNDING * count * np.diag(values) + rough * squares**kernel.order)
-        trend_slopes, self.log_determinant = None, -size * np.log(_FLAT / extent)
+        trend_slopes = None
         if gradients:
             self.axes, self.spanned = np.linalg.qr(self.z.T, mode="complete")[0], min(count, size)
             self.dual = np.linalg.solve(self.metric, self.axes).T  # turns gradients in t into partials along the axes
@@ -73,6 +73,8 @@ class Factorization:
             trend_slopes = np.concatenate([0 * sphere, sphere, 2 * self.priors[2] * t[:, None] * np.eye(size)], axis=2)
             self.log_determinant = (size - self.spanned) * _log_diagonal(self.across)
             self.log_determinant += count * np.linalg.slogdet(self.metric)[1]
+        else:  # the likelihood is of what a plane leaves, and must not depend on how that plane is written
+            self.log_determinant = -float(np.log1p(np.square(_FLAT * np.linalg.svdvals(self.z))).sum()) / 2
         self.lower = cholesky(values, lower=True, check_finite=False)
         self.trend = self.whiten(self.features(t), trend_slopes)
         stacked = np.vstack([self.trend, np.eye(self.trend.shape[1])])

@@ -63,12 +63,13 @@ def seventy_two_bar():
     return truss(nodes, bars, groups, [1, 2, 3, 4], loads, modulus=1e4, density=0.1, **limits, **sizing)
 
 
-def girder(bays, optimum):
-    """A cross-braced cantilever of five bars a bay, under a tip load and under a spread one."""
+def girder(bays, optimum, further_loads=0):
+    """A cross-braced cantilever of five bars a bay, under a tip load, a spread one, and further ones at joints."""
     nodes = [(100 * bay, y) for bay in range(bays + 1) for y in (0, 100)]
     bars = np.vstack([np.array([(1, 3), (2, 4), (1, 4), (2, 3), (3, 4)]) + 2 * bay for bay in range(bays)])
     tip = 2 * bays + 1
     loads = [{tip: (0, -20)}, dict.fromkeys(range(4, tip + 2, 2), (5, -50 / bays))]
+    loads += [{tip - 2 * k: (10, 25)} for k in range(1, 1 + further_loads)]
     limits = {"stress": (-15, 25), "watched": [(tip, 1)], "reach": 0.2 * bays**2}
     sizing = {"bounds": (0.1, 50), "start": [10] * len(bars), "optimum": optimum}
     return truss(nodes, bars, np.arange(len(bars)), [1, 2], loads, modulus=1e4, density=0.1, **limits, **sizing)
