@@ -1,4 +1,4 @@
-"""Journals of format version 1 must open and resume for ever. Never write these files anew; add others."""
+"""Stored journals of every format version must open and resume for ever. Never write these files anew; add others."""
 
 import json
 import shutil
@@ -58,4 +58,23 @@ def test_a_stored_journal_resumes_with_its_run_in_flight(job, caplog):
     assert_array_equal(after.objective[: len(before)], before.objective)
     assert {"global", "local"} & set(after.steps[len(before) + 1 :])
     assert path.read_bytes().startswith(stored)
+    assert "a simpler one is made" not in caplog.text
+
+
+def unbounded(fun, **options):
+    floor = NonlinearConstraint(lambda x: 1e-6 * x[0], 1e-6, np.inf)
+    bounds = [(None, 3), omkrig.Real(10, None, step=0.5)]
+    return omkrig.minimize(fun, bounds, x0=[2.5, 25], constraints=floor, progress=False, **options)
+
+
+def test_a_stored_journal_of_version_2_opens_whole_and_resumes(caplog):
+    path = Path(shutil.copy(FOLDER / "unbounded.jsonl", "."))
+    before, model = read_journal(path), Counted(fragile_bowl)
+    assert (before.steps[:2], before.stop, len(before)) == (("start", "retry"), "callback", 9)
+    assert before.elapsed > 0
+    assert_allclose(before.constraint_allowances, 1e-10)
+    assert_allclose(before.objective[~before.failed], bowl(before.x[~before.failed].T))
+    after = unbounded(model, journal=path, max_evaluations=12).history
+    assert len(model.points) == 3
+    assert_array_equal(after.objective[:9], before.objective)
     assert "a simpler one is made" not in caplog.text

@@ -58,7 +58,7 @@ def is_hopeless(messages: Sequence[str], options: Options) -> bool:
     """Whether to give up after runs that all failed. Half of the budget is kept for a model that has been mended."""
     if len(messages) >= 3 and all(map(_BROKEN.search, messages)):
         return True
-    return len(messages) >= max((options.max_evaluations or 200) // 2, options.n_initial or 1)
+    return len(messages) >= max((options.max_evaluations or 200) // 2, options.n_initial or 0, 4)
 
 
 def _reaches(history: History, target: float) -> bool:

@@ -44,7 +44,8 @@ class Descent:
     multipliers: list[float] | None = None  # of each response in the Lagrangian; None until the slopes are known
     weights: list[float] | None = None  # of the merit
     misses: int = 0  # steps in a row that gained little of what they promised
-    gradients: bool = True  # False once they have led nowhere, as inexact ones do
+    doubts: int = 0  # steps in a row whose values contradicted their gradients
+    gradients: bool = True  # False once they have proved inexact, or have led nowhere
     settled: bool = False
     converged: bool = False
     over: bool = False
@@ -63,6 +64,12 @@ class Descent:
             (run, gain, length), self.trial = self.trial, None
             actual = merit(seen.y[rows[self.centre]]) - merit(seen.y[rows[int(run)]]) if run in rows else -np.inf
             self._resize(situation, float(actual / gain if gain > 0 else np.sign(actual)), length)
+            if run in rows and self._is_sloped(situation) and self.multipliers is not None:
+                self.doubts = (
+                    self.doubts + 1 if self._contradicts(situation, [rows[self.centre], rows[int(run)]]) else 0
+                )
+                if self.doubts == 3:
+                    self._drop_gradients()
         runs = [run for run in (self.centre, *self.recent) if run in rows]
         y = seen.y[[rows[run] for run in runs]]
         best = situation.goal.order(y, np.ones(len(y), dtype=bool))[0] if self.weights is None else merit(y).argmin()
@@ -86,7 +93,7 @@ class Descent:
                 return True
             self.radius /= 4
         if not self.over and not self.converged and self.gradients and near.sloped.any():
-            self.gradients, self.multipliers, self.metric, self.radius = False, None, None, 0.1
+            self._drop_gradients()
             return self.step(situation)
         self.over = True
         return False
@@ -163,6 +170,19 @@ class Descent:
             logs = np.clip(np.log(sizes) - np.log(sizes).mean(), -4.6, 4.6)  # a condition of 1e8 at most
             self.metric = [_rounded(row, 6) for row in np.exp(logs - logs.mean())[:, None] * directions]
             self.radius *= float(np.linalg.norm(self._metric(situation) @ np.linalg.solve(metric, move.z))) / length
+
+    def _contradicts(self, situation: Situation, rows: list[int]) -> bool:
+        """Whether the Lagrangian changed between two runs by more than any curve with their gradients would."""
+        seen, strides = situation.observations.take(np.array(rows)), situation.space.axes.stride
+        multipliers, step = np.array(self.multipliers), seen.x[1] - seen.x[0]
+        strides = strides * situation.space.axes.slope(seen.x[0])
+        before, after = multipliers @ np.where(multipliers[:, None] == 0, 0.0, np.asarray(seen.gradients))
+        error = abs(multipliers @ (seen.y[1] - seen.y[0]) - (before + after) @ step / 2)
+        bend = np.linalg.norm((after - before) * strides) * np.linalg.norm(step / strides)
+        return bool(error > 0.3 * abs(before @ step) + 3 * bend + 1e-12 * np.abs(multipliers) @ np.abs(seen.y[0]))
+
+    def _drop_gradients(self) -> None:
+        self.gradients, self.multipliers, self.metric, self.radius, self.misses = False, None, None, 0.2, 0
 
     def _is_sloped(self, situation: Situation) -> bool:
         return self.gradients and situation.gradients and situation.history.gradients is not None

@@ -42,7 +42,8 @@ class GoalSeeking:
         """The point and the length scales are improved in turn."""
         models, candidates = models_of(situation), candidates_of(situation)
         objective, sample = models.objective, models.objective.fitted.sample
-        target = float(objective.warp(np.array(self.target)))
+        # A little beyond it, or the runs would close in from above and never get there.
+        target = self.target - 0.1 * abs(float(situation.observations.y[situation.order[0], 0]) - self.target)
         for remaining in reversed(range(_PASSES)):
             acquisition = Acquisition(models, situation.domain, Credibility(len(sample)), target)
             point = Search.of(acquisition, candidates).ranked(2)[0][0]

@@ -38,7 +38,7 @@ def of_openmdao(problem, optimum):
             problem.set_val(meta["source"], part)
         try:
             model.run_solve_nonlinear()
-        except om.AnalysisError:
+        except (om.AnalysisError, ValueError):  # COBYLA leaves the bounds, where a solver may meet NaN
             return np.full(sum(meta["size"] for meta in responses.values()), np.nan)
         return [problem.get_val(meta["source"]).ravel() for meta in responses.values()]
 
