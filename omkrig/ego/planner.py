@@ -124,7 +124,8 @@ class Planner:
             retry(situation, int(run))
         step: Callable[[], bool] = partial(self._in_turn, situation, Valley(situation))
         if self._descends:
-            step = Schedule(situation, self._global_step)
+            chosen = self._options.infill is not None or self._options.surrogate is not None
+            step = Schedule(situation, self._global_step, chosen=chosen)
         while len(situation.planned) < count and step():
             pass
         if self._options.noisy and not situation.flat:

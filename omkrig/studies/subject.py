@@ -16,6 +16,7 @@ from omkrig._types import FloatArray, IntArray
 from omkrig.core.fitted import Fitted
 from omkrig.ego.record.history import History
 from omkrig.ego.record.journal import read_journal
+from omkrig.ego.record.margins import margins
 from omkrig.surrogates.archive import StrPath
 from omkrig.surrogates.base import Surrogate
 from omkrig.surrogates.gradient_enhanced import GradientEnhancedKriging
@@ -216,14 +217,6 @@ def binding(history: History) -> list[int]:
     values, (lower, upper) = history.constraints[~history.failed], history.constraint_bounds.T
     near = np.minimum(values - lower, upper - values).min(axis=0) <= np.ptp(values, axis=0)
     return [int(k) for k in np.argsort(margins(history, history.best), kind="stable") if near[k]]
-
-
-def margins(history: History, row: int) -> FloatArray:
-    """How far inside its bounds each constraint is at one run, over the spread of its values; negative outside."""
-    values, (lower, upper) = history.estimates[row, 1:], history.constraint_bounds.T
-    quartiles = np.percentile(history.constraints[~history.failed], [25, 75], axis=0).reshape(2, -1)
-    spread = quartiles[1] - quartiles[0]
-    return np.minimum(values - lower, upper - values) / np.where(spread > 0, spread, 1 / history.constraint_scales)
 
 
 def model_of(history: History, column: int) -> Surrogate:

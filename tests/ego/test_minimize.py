@@ -79,7 +79,7 @@ def test_the_initial_design_is_run_as_given_without_its_repeats_and_can_be_toppe
     history = minimize(initial_design=given).history
     assert (history.x[:2].tolist(), history.steps.count("initial")) == (given[:2], 2)
     assert minimize(initial_design=given, n_initial=5).history.steps.count("initial") == 5
-    assert minimize(initial_design=given[:1]).history.steps[:2] == ("initial", "fill")
+    assert minimize(initial_design=given[:1], trust_region=False).history.steps[:2] == ("initial", "fill")
 
 
 def test_earlier_results_are_free_and_replace_the_initial_design():

@@ -11,7 +11,7 @@ from omkrig.ego.models.taylor import Factorization, Kernel, Posterior, Residuals
 from omkrig.ego.models.warp import IDENTITY, LOGARITHM, Warp
 
 # Positive variables may enter by a power, where 0 stands for the logarithm. A power law is linear in the logarithms, a
-# mass in the sizes, stretching in their reciprocals, and bending in the cubes of those. Each has a prior log likelihood.
+# mass in the sizes, stretching in their reciprocals, and bending in the cubes of those. Each has its log prior.
 POWERS = {0: 0.5, 1: 0.1, -1: 0.0, -3: -0.5}
 KERNELS = (
     Kernel(0.03),  # nearly quadratic

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from omkrig.ego.problem.goal import excess
 from omkrig.ego.record.history import History
+from omkrig.ego.record.margins import states_of
 from omkrig.ego.record.result import Result
 from omkrig.ego.record.runs import LOCAL, REPEAT, START
 from omkrig.ego.stopping import runs_without_progress
 
 _SHOWN = 8  # design elements or constraints in a line
-_ACTIVE = 10.0  # allowances from its bound, within which a constraint counts as active
 
 
 def summary(result: Result) -> str:
@@ -56,19 +55,10 @@ def _against_start(result: Result) -> str:
 
 def _constraints(result: Result) -> list[str]:
     history: History = result.history
-    missed, allowed = excess(result.constraints, history.constraint_bounds), history.constraint_allowances
-    doubt = 2 * np.nan_to_num(result.constraint_errors)
-    sizes = np.median(np.abs(excess(history.constraints[history._sound], history.constraint_bounds)), axis=0)
-    violated = (missed > allowed) & (not result.success)
-    active = ~violated & (missed >= -np.maximum(_ACTIVE * allowed, 1e-3 * sizes) - doubt)
-    entries = np.array(
-        [
-            _entry(*each)
-            for each in zip(history.constraint_names, result.constraints, history.constraint_units, strict=True)
-        ]
-    )
-    lines = [_listed("violated:", entries[violated].tolist()), _listed("active:", entries[active].tolist())]
-    return lines if any(lines) or not len(entries) else ["no constraint is active"]
+    entries = zip(history.constraint_names, result.constraints, history.constraint_units, strict=True)
+    named = list(zip(states_of(history, history.best or 0), (_entry(*each) for each in entries), strict=True))
+    lines = [_listed(f"{kind}:", [entry for state, entry in named if state == kind]) for kind in ("violated", "active")]
+    return lines if any(lines) or not named else ["no constraint is active"]
 
 
 def _verdict(result: Result) -> str:

@@ -149,12 +149,12 @@ class Descent:
         return min(abs(cost) + 1e-4 * spread, spread)
 
     def _resize(self, situation: Situation, ratio: float, length: float) -> None:
-        """By the `ratio` of the gain to its promise. Without gradients, a miss mostly blames the layout of the points."""
+        """By the `ratio` of the gain to its promise. Without gradients, a miss mostly blames the points' layout."""
         root = float(np.sqrt(situation.space.freedom))
         self.misses = 0 if ratio > 0.1 else self.misses + 1
         if not self.misses:
             self.radius = min(max(self.radius / 2, length * (2 if ratio > 0.6 else 1)), 4 * root)
-        elif self._is_sloped(situation):
+        elif self._is_sloped(situation) or ratio == -np.inf:  # the latter is a failed run
             self.radius = float(np.clip(length, self.radius / 4, self.radius)) / 2
         else:
             halvings = (self.misses > 1) * (1.0 if ratio < -10 else 1 / root)

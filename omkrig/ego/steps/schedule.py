@@ -26,7 +26,9 @@ class Schedule:
 
     constants: ClassVar[Constants] = Constants()
 
-    def __init__(self, situation: Situation, global_step: Step) -> None:
+    def __init__(self, situation: Situation, global_step: Step, *, chosen: bool) -> None:
+        """A criterion or a surrogate that the user has `chosen` gets every fourth turn after an initial design."""
+        self._chosen = chosen
         self._situation, self._global_step, self._state = situation, global_step, situation.state("schedule")
         self._state |= {"turn": 0, "scouted": 0, "starts": [], "ends": [], "descents": []} | self._state
         self._descents = [Descent(**each) for each in self._state["descents"]]
@@ -47,9 +49,10 @@ class Schedule:
         return done
 
     def _explores_by_rote(self) -> bool:
-        """A spreadsheet's loop has no memory, and would descend for ever. So every third of its runs is a global one."""
-        steps = self._situation.steps
-        return self._state["turn"] == 1 and not {START, INITIAL} & set(steps) and len(steps) % 3 == 0
+        """A spreadsheet's loop has no memory, and would descend for ever. So it goes by its count of runs."""
+        steps, turn = self._situation.steps, self._state["turn"]
+        memoryless = turn == 1 and not {START, INITIAL} & set(steps)
+        return len(steps) % 3 == 0 if memoryless else self._chosen and turn % 4 == 1 and INITIAL in steps
 
     def _descend(self) -> bool:
         """A descent has every run that it can use until it has settled, and then every other one."""

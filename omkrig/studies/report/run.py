@@ -4,16 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from omkrig._types import FloatArray
 from omkrig.ego.record.history import History
+from omkrig.ego.record.margins import states_of
 from omkrig.studies.plots.diagnostics import plot_convergence
 from omkrig.studies.report.markup import Html, folded, note, picture, table, tag, warning
-from omkrig.studies.subject import margins
 
-_ACTIVE = 1e-3  # a constraint this close to its bound, over the spread of its values, is active
-_ALLOWANCES = 10  # and so is one within this many of its tolerances
 _AT_BOUND = 1e-4  # share of a design variable's range
 _MOST_CELLS = 20_000
 _MOST_CAUSES = 30
@@ -117,7 +114,9 @@ def _limits(history: History, best: int) -> str:
     if not history.constraint_names:
         return ""
     active = [
-        name for name, state in zip(history.constraint_names, _states(history, best), strict=True) if state == "active"
+        name
+        for name, state in zip(history.constraint_names, states_of(history, best), strict=True)
+        if state == "active"
     ]
     if not active:
         return "No constraint is active at the best design."
@@ -161,16 +160,8 @@ def _margins(history: History, row: int) -> FloatArray:
     return np.where(np.abs(spare) < 1e-12 * np.abs(values), 0.0, spare) + 0.0  # no rounding error, nor negative zero
 
 
-def _states(history: History, row: int) -> NDArray[np.str_]:
-    spare, allowed = _margins(history, row), history.constraint_allowances
-    doubt = 2 * np.nan_to_num(history.standard_errors[row, 1:])
-    close = (margins(history, row) <= _ACTIVE) | (spare <= _ALLOWANCES * allowed + doubt)
-    violated = (spare < -allowed) & ~history.feasible[row]  # noise can excuse an equality
-    return np.where(violated, "violated", np.where(close, "active", "inactive"))
-
-
 def _constraints(history: History, row: int) -> Iterator[Html]:
-    values, states, spare = history.estimates[row, 1:], _states(history, row), _margins(history, row)
+    values, states, spare = history.estimates[row, 1:], states_of(history, row), _margins(history, row)
     starts = history.estimates[_start(history)[0], 1:] if "start" in history.steps else values * np.nan
     rows = [
         [

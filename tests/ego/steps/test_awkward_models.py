@@ -81,7 +81,7 @@ def test_a_job_goes_on_with_space_filling_points_while_no_fit_succeeds(monkeypat
     def fail(*arguments):
         raise np.linalg.LinAlgError("no factor")
 
-    options = {"n_initial": 4, "journal": "job.jsonl"}
+    options = {"n_initial": 4, "journal": "job.jsonl", "trust_region": False}
     with monkeypatch.context() as patch:
         patch.setattr(Modeller, "fit", fail)
         minimize(max_evaluations=6, **options)
