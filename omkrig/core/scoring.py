@@ -25,6 +25,8 @@ _MOST_STEPS, _MEMORY = 40, 3
 _DAMP = 0.1  # the least share of its curvature that one correction leaves
 _STEP_BUDGET = 12 * 2000**3  # an adjustment may take the time of 12 steps on 2,000 points
 _LEAST_GAIN = 0.1  # in log likelihood, of a step that is worth taking
+# On more points the likelihood has narrow, bent valleys, where a step promises far less than is left to gain.
+_FINE_GAIN, _CURVED = 0.03, (150, 1200)  # beyond these sizes the steps are too dear to follow them
 _HOPE = 3.0  # times the gain that one step promises: no search is expected to gain more
 
 
@@ -176,7 +178,8 @@ class Scoring(Search):
         """Where the kernel does not quite suit the data, the information overstates the curvature, often tenfold. So
         it is corrected by the gradients of the last few steps, and a step that falls short is extended.
         """
-        d, least_gain = len(self.kernel.lengths), _LEAST_GAIN + self.tolerance * self.objective.size
+        d, size = len(self.kernel.lengths), self.objective.size
+        least_gain = _FINE_GAIN if _CURVED[0] < size <= _CURVED[1] else _LEAST_GAIN + self.tolerance * size
         radius = _LONGEST_STEP
         seen: list[tuple[FloatArray, FloatArray]] = []
         for _ in range(most_steps):

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from omkrig._types import FloatArray
-from omkrig.core.kernels import RadialKernel
+from omkrig.core.kernels import Gaussian, RadialKernel
 from omkrig.core.model import Method, Model
 from omkrig.core.observations import Values
 from omkrig.core.posterior import Posterior
@@ -37,6 +37,10 @@ class PointMean:
     def __init__(self, model: Posterior, kernel: RadialKernel, sample: Sample) -> None:
         self._less_one, self._offset, self._scale = kernel.less_one, sample.x_offset, sample.x_scale * kernel.lengths
         self._points = extended(np.ascontiguousarray(sample.x / kernel.lengths))
+        squares = np.vecdot(self._points, self._points)
+        # |a|² - 2ab + |b|² is quicker than differences, and as exact where all points lie within a length scale.
+        self._squares = squares if isinstance(kernel, Gaussian) and squares.max() < 1 else None
+        self._doubled = -2 * self._points
         self._weights = extended(model.regression.weights) * sample.y_scale
         self._constant = (model.total_weight + model.regression.coefficients[0]) * sample.y_scale + sample.y_offset
 
@@ -48,8 +52,14 @@ class PointMean:
         return cls(model, kernel, sample) if isinstance(kernel, RadialKernel) and basis.is_constant else None
 
     def __call__(self, x: FloatArray) -> float:
-        gaps = self._points - ((x - self._offset) / self._scale).astype(np.longdouble)
-        return float(np.add.reduce(self._less_one(np.vecdot(gaps, gaps)) * self._weights)) + self._constant
+        point = ((x - self._offset) / self._scale).astype(np.longdouble)
+        if self._squares is None:
+            gaps = self._points - point
+            terms = self._less_one(np.vecdot(gaps, gaps))
+        else:
+            terms = self._less_one(self._doubled.dot(point) + self._squares + point.dot(point))
+        total = terms.dot(self._weights) if len(terms) <= 128 else np.add.reduce(terms * self._weights)
+        return float(total) + self._constant
 
 
 def rounding_noise(model: Model, sample: Sample, *, precise: bool) -> float:
