@@ -12,7 +12,7 @@ from omkrig.ego.given import Results, design_of, earlier_results, warn_of_outsid
 from omkrig.ego.options import Options
 from omkrig.ego.planner import Planner
 from omkrig.ego.problem.formulation import Formulation
-from omkrig.ego.problem.rounding import answered
+from omkrig.ego.problem.rounding import answered, is_rounding
 from omkrig.ego.problem.space import Known
 from omkrig.ego.record import journal_format as records
 from omkrig.ego.record.history import History
@@ -20,7 +20,7 @@ from omkrig.ego.record.journal import Journal
 from omkrig.ego.record.ledger import Ledger
 from omkrig.ego.record.result import Result, result_of
 from omkrig.ego.record.runs import EARLIER, ESTIMATE, GLOBAL, INITIAL, LOCAL, REPEAT, START, TOLD, Memory, Proposal, Run
-from omkrig.ego.steps.replication import OPEN, Replicator
+from omkrig.ego.steps.replication import OPEN, Replicator, contenders
 from omkrig.ego.stopping import Stop, is_hopeless, rule_met
 
 logger = logging.getLogger(__name__)
@@ -149,7 +149,7 @@ class Campaign:
         """Keep that a run raised an exception of the class `kind`. Its point stays pending."""
         self._commit([records.raised_record(proposal, kind)])
 
-    def tell(self, results: Results, step: str = TOLD) -> None:
+    def tell(self, results: Results, step: str = TOLD) -> list[Run]:
         """Record results by their points: each answers the proposal that it plainly is, or is a new `step`."""
         unfinished, fresh, runs = list(self._ledger.unfinished.values()), self._ledger.next_id, []
         for x, outcome in results:
@@ -157,10 +157,14 @@ class Campaign:
             if (row := answered(x, asked, self.formulation.spans(asked))) is None:
                 runs.append(Run(Proposal(fresh, x, step), outcome))
                 fresh += 1
-            else:  # the repeats of a noisy model must stay one point, however they are rounded
-                proposal = unfinished.pop(row)
-                runs.append(Run(proposal if self._replicator else Proposal(proposal.id, x, proposal.step), outcome))
+                continue
+            proposal = unfinished.pop(row)
+            if self._replicator is None:  # whose repeats must stay one point, however they are rounded
+                allowed = is_rounding(x, proposal.x) or self.formulation.admits(x[None])[0]
+                proposal = Proposal(proposal.id, x, proposal.step if allowed else TOLD)
+            runs.append(Run(proposal, outcome))
         self.record(runs)
+        return runs
 
     def result(self) -> Result:
         stop = self.stop
@@ -181,8 +185,9 @@ class Campaign:
     def _keep_earlier(self, earlier: Results) -> None:
         known = set(map(tuple, np.vstack([self.history.x, self.pending]).tolist())) if earlier else set()
         new = [(x, outcome) for x, outcome in earlier if tuple(x) not in known]
-        self._keep([Run(Proposal(self._ledger.next_id + k, x, EARLIER), outcome) for k, (x, outcome) in enumerate(new)])
-        warn_of_outsiders(self.formulation, new)
+        runs = [Run(Proposal(self._ledger.next_id + k, x, EARLIER), outcome) for k, (x, outcome) in enumerate(new)]
+        self._keep(runs)
+        warn_of_outsiders(self.formulation, runs)
 
     def _keep(self, runs: Sequence[Run]) -> None:
         formulation = self.formulation
@@ -225,13 +230,14 @@ class Campaign:
             fresh = [each.x for each in waiting if each.step != REPEAT]
             free = count - len(waiting)
             repeats = replicator.due(self._ledger, free + len(fresh), but=fresh) or replicator.due(self._ledger, free)
-            if repeats:
-                proposals = [Proposal(self._ledger.next_id + k, x, REPEAT) for k, x in enumerate(repeats)]
-                self._commit([records.repeats_record(self.formulation, proposals)])
-            elif free <= 0 or not self._plan(
-                planning if count == 1 else ceil(free / replicator.least(self.evaluations))
-            ):
+            if not repeats and free > 0:
+                if self._plan(planning if count == 1 else ceil(free / replicator.least(self.evaluations))):
+                    continue
+                repeats = contenders(self.history)[:free]  # every design of a grid has been run
+            if not repeats:
                 return
+            proposals = [Proposal(self._ledger.next_id + k, x, REPEAT) for k, x in enumerate(repeats)]
+            self._commit([records.repeats_record(self.formulation, proposals)])
 
     def _plan(self, count: int | None) -> bool:
         """A whole round, of which the budget limits only what is handed out: a larger one continues the same path."""

@@ -14,9 +14,9 @@ from scipy.sparse import issparse
 from omkrig._types import FloatArray
 from omkrig.ego.problem.formulation import Formulation, Linear, Quantity, labels_of, split, units_of
 from omkrig.ego.problem.variables import Real
-from omkrig.ego.record.history import History
+from omkrig.ego.record.history import History, admitted
 from omkrig.ego.record.journal import read_journal
-from omkrig.ego.record.runs import Outcome
+from omkrig.ego.record.runs import Outcome, Run
 from omkrig.surrogates.columns import by_name
 
 Results = list[tuple[FloatArray, Outcome]]
@@ -151,8 +151,8 @@ def earlier_results(source: Any, formulation: Formulation) -> Results:
         raise ValueError(f"In initial_results: {error}") from None
 
 
-def warn_of_outsiders(formulation: Formulation, results: Results) -> None:
-    if results and (count := np.sum(~formulation.admits(np.array([x for x, _ in results])))):
+def warn_of_outsiders(formulation: Formulation, runs: Sequence[Run]) -> None:
+    if count := np.sum(~admitted(formulation, runs)):
         warnings.warn(
             f"{count} of the given points are outside the bounds or break a linear constraint. "
             "They stay in the history, but cannot be the answer.",

@@ -130,8 +130,8 @@ class EGO:
         if gradients is not None and self._campaign.options.replication is not None:
             raise ValueError(NO_GRADIENTS)
         results = results_of(self._campaign.formulation, x, objective, constraints, gradients, message)
-        self._campaign.tell(results)
-        warn_of_outsiders(self._campaign.formulation, results)
+        runs = self._campaign.tell(results)
+        warn_of_outsiders(self._campaign.formulation, runs)
 
     @property
     def done(self) -> bool:

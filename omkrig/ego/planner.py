@@ -15,6 +15,7 @@ from omkrig.core.threads import threads_for
 from omkrig.ego.acquisition.criteria.custom import is_from_criterion
 from omkrig.ego.models.surrogate_choice import check_surrogate, modeller_for
 from omkrig.ego.options import Options
+from omkrig.ego.problem.axes import is_missing
 from omkrig.ego.problem.formulation import Formulation
 from omkrig.ego.problem.rounding import resolution
 from omkrig.ego.problem.space import Known, Space
@@ -61,6 +62,10 @@ class Planner:
                     "Check their limits, give a start that meets them, or drop keep_feasible."
                 )
             self._known, self.space = replace(known, cheap=None), replace(self.space, cheap=None)
+        if self.space.steps.any() and not self.space.has_legal_design(known.start):
+            raise ValueError(
+                "No design on the grid of the steps was found that meets the known constraints. Refine it."
+            )
         self._start = None if known.start is None else self.space.legal(known.start)
 
     def uses_gradients(self, ledger: Ledger) -> bool:
@@ -81,7 +86,8 @@ class Planner:
         """A given initial design, the start, and a Latin hypercube unless a descent from the start takes its place."""
         situation, options = self._situation(ledger, {}), self._options
         size = options.n_initial or len(self._design)
-        open_with(situation, self._design, size)
+        room = (options.max_evaluations or size + 1) - (self._start is not None)  # the start must not be crowded out
+        open_with(situation, self._design, min(size, room + len(ledger.runs)))
         self._add_start(situation, situation.taken if ledger.results else situation.running)
         if not size and (self._start is None or not self._descends):
             freedom, budget = situation.space.freedom, options.max_evaluations
@@ -163,7 +169,7 @@ class Planner:
         if self._start is not None:
             proposals = chain((run.proposal for run in ledger.runs), ledger.unfinished.values())
             known = replace(known, start=next((each.x for each in proposals if each.step == START), self._start))
-        if known.start is not None and np.isinf(self._formulation.bounds).any():
+        if known.start is not None and is_missing(self._formulation.bounds, known.start).any():
             chosen = ~np.isin(history.steps, [GLOBAL, FILL, RETRY]) | (np.arange(len(history)) == history.best)
             visited = np.vstack([self._design, known.start, history.x[chosen & history._admitted]])
             visited = np.array([visited.min(axis=0), visited.max(axis=0)])

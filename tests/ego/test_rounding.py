@@ -47,3 +47,11 @@ def test_named_columns_are_matched_by_name():
     ego.tell({"b": 13, "a": 0.3}, 7, constraints={"h": -3, "g": 3})
     assert_array_equal(ego.history.x, [[0.1, 11], [0.2, 12], [0.3, 13]])
     assert_array_equal(ego.history.constraints, [[1, -1], [2, -2], [3, -3]])
+
+
+def test_a_point_that_was_set_beyond_its_bound_answers_its_request_but_cannot_win():
+    ego = EGO([(0, 1)] * 2, x0=[1, 1])
+    ego.ask()
+    with pytest.warns(UserWarning, match="outside the bounds"):
+        ego.tell([1.04, 1.04], 0.0)
+    assert (len(ego.pending), ego.result().success) == (0, False)

@@ -116,3 +116,35 @@ def test_a_tolerance_finer_than_the_steps_is_met_from_inside(options):
     result = minimize(np.sum, [(0.1, 5), (-1, 3)], 30, x0=[2, 2], constraints=stress, **options)
     along = np.linspace(0.41, 5, 1_000_000)
     assert result.fun == pytest.approx(np.min(along - np.log(1.25 - 0.5 / along)), rel=1e-5)
+
+
+def test_a_continuous_variable_makes_up_for_the_rounding_of_a_stepped_one():
+    bounds, total = [Real(0, 1, step=0.1), (0, 1)], LinearConstraint([[1, 1]], 1, 1)
+    assert_allclose(minimize(lambda x: (x[0] - 0.33) ** 2, bounds, 6, constraints=total).history.x.sum(axis=1), 1)
+    with pytest.raises(ValueError, match="No design on the grid"):
+        minimize(np.sum, [Real(0, 1, step=0.3)] * 2, 6, constraints=total)
+
+
+@pytest.mark.parametrize("bounds", [(0, 1), (None, None)])
+def test_a_start_that_is_zero_but_for_rounding_sets_no_scale(bounds):
+    assert minimize(lambda x: 1 + np.sum((x - 0.3) ** 2), [bounds] * 2, 25, x0=[1e-17, 1]).fun < 1 + 1e-6
+
+
+@pytest.mark.parametrize("bounds", [(-1e20, 1e20), (0, 1e12)])
+def test_huge_bounds_cost_a_linear_constraint_no_precision(bounds):
+    result = minimize(lambda x: x @ x, [bounds] * 2, 10, x0=[2, 0.5], constraints=LinearConstraint([[1, 1]], 1, 1))
+    assert_allclose(result.history.x.sum(axis=1), 1, rtol=1e-9)
+    assert_allclose(result.x, 0.5, rtol=1e-2)
+
+
+def test_a_cheap_constraint_beyond_the_first_working_range_is_reached():
+    floor = NonlinearConstraint(lambda x: x[0], 300, np.inf, keep_feasible=True)
+    assert_allclose(minimize(np.sum, [(None, None)], 4, x0=[1], constraints=floor).x, 300, rtol=1e-5)
+
+
+def test_a_noisy_model_on_a_small_grid_spends_its_budget_on_repeats():
+    def noisy(x, rng):
+        return (x[0] - 1) ** 2 + 0.3 * rng.normal()
+
+    result = minimize(noisy, [Real(0, 3, step=1)], 12, replication=omkrig.Replication())
+    assert (result.nfev, result.x.tolist()) == (12, [1])

@@ -13,6 +13,11 @@ _WIDE = 200.0  # times the start's size, from which a range says nothing of how 
 _LINEAR_STRIDE, _LOG_STRIDE = 0.2, 0.25  # the first step: a share of the range, or of the value
 
 
+def is_missing(bounds: FloatArray, start: FloatArray | None) -> BoolArray:
+    """Which of the bounds (d, 2) are absent, or so far beyond the start that they only stand for that."""
+    return np.isinf(bounds) if start is None else np.abs(bounds) > 1e7 * np.maximum(np.abs(start), 1.0)[:, None]
+
+
 @dataclass(frozen=True, eq=False)
 class Axes:
     """For each of d variables, v = asinh(x / knee), which is linear below the knee and logarithmic above, or v = x."""
@@ -28,19 +33,23 @@ class Axes:
         cls, bounds: FloatArray, log: FloatArray, start: FloatArray | None, visited: FloatArray, margin: float
     ) -> Self:
         """`log` is 1, 0 or NaN for yes, no or open. A working range reaches e^`margin` times past all `visited`."""
+        size = np.zeros(len(bounds)) if start is None else np.abs(start)
+        unit = np.minimum(np.diff(bounds)[:, 0], 1.0)
+        size = np.where((size < 1e-8 * unit) & (bounds[:, 0] <= 0), 0.0, size)  # what rounding left of a zero
+        missing = is_missing(bounds, start)
         lower, upper = bounds.T
-        span, size = upper - lower, np.zeros(len(bounds)) if start is None else np.abs(start)
+        span = np.where(missing.any(axis=1), np.inf, upper - lower)
         # A lower bound far below all sensible values stands for zero, and its decades are not worth searching.
         floor = np.where(log == 1, 0.0, 1e-4 * upper if start is None else 1e-2 * size)
         logarithmic = (lower > 0) & ((log == 1) | ((upper >= _LOG_RATIO * lower) & (log != 0)))
         size = np.where(np.isinf(span), np.where(size > 0, size, 1.0), size)
-        reach = np.where((lower == 0) | np.isinf(span), size, np.maximum(size, 1.0))
+        reach = np.where((lower == 0) | np.isinf(span), np.maximum(size, 1e-4 * unit), np.maximum(size, 1.0))
         wide = (size > 0) & (span >= _WIDE * reach)
         knee = np.where(logarithmic, np.where(lower < floor, floor, 1e-3 * lower), np.where(wide, reach, 0.0))
         if start is not None and np.isinf(span).any():
             v = np.arcsinh(np.vstack([visited, start]).clip(lower, upper) / np.where(knee > 0, knee, 1.0))
             ends = knee * np.sinh([np.floor(v.min(axis=0) - margin), np.ceil(v.max(axis=0) + margin)]).clip(-1e30, 1e30)
-            lower, upper = np.where(np.isinf(bounds.T), ends, bounds.T)
+            lower, upper = np.where(missing.T, ends.clip(lower, upper), bounds.T)
         knee = np.where(log == 0, 0.0, knee)
         # A start that is small beside all the ranges shows that the bounds are only generous.
         share = np.max((size / span)[knee == 0], initial=0.0) / 2

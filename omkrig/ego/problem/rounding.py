@@ -15,6 +15,10 @@ def last_digit(x: FloatArray) -> FloatArray:
     return 10.0 ** -np.reshape(decimals, x.shape)
 
 
+def is_rounding(told: FloatArray, asked: FloatArray) -> bool:
+    return bool((np.abs(told - asked) <= 0.501 * last_digit(told)).all())
+
+
 def answered(told: FloatArray, asked: FloatArray, spans: FloatArray) -> int | None:
     """The row of `asked` (q, D) that a told design plainly is: the nearest, if it is near or rounds to it."""
     gaps = np.abs(asked - told) / np.where(spans > 0, spans, np.inf)

@@ -4,14 +4,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 from openmdao.core.analysis_error import AnalysisError
 from scipy.spatial.distance import cdist
 
 from omkrig._types import BoolArray, FloatArray
-from omkrig.ego.problem.axes import Axes
+from omkrig.ego.problem.axes import Axes, is_missing
 from omkrig.ego.problem.formulation import Formulation, bounds_of, labels_of
 from omkrig.ego.problem.goal import excess
 from omkrig.ego.problem.region import EmptyRegion, Region
@@ -54,30 +53,30 @@ class Space:
     resolution: FloatArray  # (d,), the differences that the user's rounding hides
 
     @classmethod
-    def of(cls, formulation: Formulation, known: Known, visited: FloatArray) -> Self:
+    def of(cls, formulation: Formulation, known: Known, visited: FloatArray) -> "Space":
         """Where a bound is missing, the space reaches well beyond the start and the `visited` designs."""
         bounds, linear = formulation.bounds, formulation.linear
         free, reals = bounds[:, 0] < bounds[:, 1], known.reals or (None,) * len(bounds)
         log, steps = np.array([(None, None) if r is None else (r.log, r.step) for r in reals], dtype=float)[free].T
         _check(np.array(labels_of(formulation.variables))[free], bounds[free], log, steps, known.start is not None)
         start = None if known.start is None else known.start[free]
-        for margin in (2.0, 6.0, 20.0):
-            axes = Axes.of(bounds[free], log, start, visited[:, free], margin)
-            space = cls(
-                formulation, free, axes, Region.cube(len(log)), np.nan_to_num(steps), known.cheap, np.zeros(len(log))
-            )
+
+        def spanning(margin: float) -> "Space":
+            axes, none = Axes.of(bounds[free], log, start, visited[:, free], margin), np.zeros(len(log))
+            space = cls(formulation, free, axes, Region.cube(len(log)), np.nan_to_num(steps), known.cheap, none)
             if linear is None:
                 return space
             lower, upper = bounds_of(linear.quantities).T - linear(space._whole(axes.lower))
-            try:
-                region = Region(len(log), linear.matrix[:, free] * (axes.upper - axes.lower), lower, upper)
-                break
-            except EmptyRegion:
-                if margin == 20.0:
-                    raise
-        if not region.freedom:
-            raise ValueError("There is nothing to optimize: the bounds and linear constraints leave a single point.")
-        return replace(space, region=region)
+            region = Region(len(log), linear.matrix[:, free] * (axes.upper - axes.lower), lower, upper)
+            if not region.freedom:
+                raise ValueError("There is nothing to optimize: the bounds and linear constraints leave one point.")
+            return replace(space, region=region)
+
+        for margin in (2.0, 6.0) if is_missing(bounds[free], start).any() else ():  # until a design may be run
+            with suppress(EmptyRegion):
+                if (space := spanning(margin)).has_legal_design(known.start):
+                    return space
+        return spanning(14.0)
 
     @property
     def dimension(self) -> int:
@@ -142,18 +141,26 @@ class Space:
     def legal(self, design: FloatArray) -> FloatArray | None:
         """The design itself if it may be run, else a nearby one that may; None if none is found."""
         x = design[self.free].clip(self.axes.lower, self.axes.upper)
-        for _ in range(3):  # the second and third pass start nearer, and so are better scaled
-            if not self._holds(x, 1e-12):
-                x = self._projected(self.from_unit(self._nearest(self.axes.to_unit(x)))[self.free])
-        if not self._holds(x, 1e-8):
-            return None
-        if self.steps.any():
-            x = on_grid(x, self.steps, self.formulation.bounds[self.free], self._miss)
-        return self._whole(x)
+        moved = self._moved(x, np.ones(len(x), dtype=bool))
+        if moved is None or not self.steps.any():
+            return None if moved is None else self._whole(moved)
+        for miss in (lambda x: 0.0, self._miss):  # the stepped elements leave their nearest values only if they must
+            x = on_grid(moved, self.steps, self.formulation.bounds[self.free], miss)
+            if (found := self._moved(x, self.steps == 0)) is not None:
+                return self._whole(found)
+        return None
 
     def has_legal_design(self, start: FloatArray | None) -> bool:
         trials = self.from_unit(self.sample(20, np.random.default_rng(0)))
         return any(self.legal(each) is not None for each in (*([] if start is None else [start]), *trials))
+
+    def _moved(self, x: FloatArray, movable: BoolArray) -> FloatArray | None:
+        """x with its `movable` elements such that the known constraints hold, if they can be."""
+        for _ in range(3 * bool(movable.any())):  # the second and third pass start nearer, and so are better scaled
+            if not self._holds(x, 1e-12):
+                near = self.from_unit(self._nearest(self.axes.to_unit(x), movable))[self.free]
+                x = self._projected(near) if movable.all() else np.where(movable, near, x)
+        return x if self._holds(x, 1e-8) else None
 
     def _whole(self, x: FloatArray) -> FloatArray:
         designs = np.tile(self.formulation.bounds[:, 0], (*x.shape[:-1], 1))
@@ -192,7 +199,7 @@ class Space:
         slopes = self.constraints(point, gradients=True).gradients[0] * self.axes.stride
         return bool((missed <= slack * np.linalg.norm(slopes, axis=1)).all())
 
-    def _nearest(self, point: FloatArray) -> FloatArray:
+    def _nearest(self, point: FloatArray, movable: BoolArray) -> FloatArray:
         """The nearest point that meets the known constraints, with a hair to spare."""
         values, slopes = (part[0] for part in self.constraints(point[None], gradients=True))
         sizes = np.linalg.norm(slopes * self.axes.stride, axis=1)
@@ -207,7 +214,7 @@ class Space:
             return np.append(weight * move @ move, found.values[0] / sizes), gradients
 
         spare = np.where(np.diff(self.limits) > 0, [1e-6, -1e-6], 0.0)
-        bounds = np.column_stack([-point / unit, (1 - point) / unit])
+        bounds = np.column_stack([-point / unit, (1 - point) / unit]) * movable[:, None]
         limits = self.limits / sizes[:, None] + spare
         with np.errstate(all="ignore"):
             return (

@@ -118,8 +118,6 @@ class History:
             values[row] = run.outcome.values
             if gradients is not None and run.outcome.gradients is not None:
                 gradients[row] = run.outcome.gradients
-        admitted = np.array([run.proposal.step not in (TOLD, EARLIER) for run in runs], dtype=bool)
-        admitted[~admitted] = formulation.admits(x[~admitted])  # what was asked for holds, however it was rounded
         return cls(
             x=x,
             objective=values[:, 0],
@@ -142,7 +140,7 @@ class History:
             constraint_tolerance=tolerance,
             noisy=noisy,
             std_weight=std_weight,
-            _admitted=admitted,
+            _admitted=admitted(formulation, runs),
             directories=tuple(run.outcome.directory for run in runs),
             **state,
         )
@@ -274,6 +272,14 @@ class History:
                 rows = self._penalized & (self.x == point).all(axis=1)
                 found.values[rows], found.errors[rows] = (values[rows] / rows.sum()).sum(axis=0), np.nan
         return Estimates(_locked(found.values), _locked(found.errors), found.model)
+
+
+def admitted(formulation: Formulation, runs: Sequence[Run]) -> BoolArray:
+    """Whether each run meets the bounds and the linear constraints. What was asked for does, however it was rounded."""
+    asked = np.array([run.proposal.step not in (TOLD, EARLIER) for run in runs], dtype=bool)
+    others = [run.proposal.x for run, known in zip(runs, asked, strict=True) if not known]
+    asked[~asked] = formulation.admits(np.reshape(others, (-1, len(formulation.bounds))))
+    return asked
 
 
 def _locked(values: FloatArray) -> FloatArray:

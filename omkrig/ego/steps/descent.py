@@ -84,6 +84,8 @@ class Descent:
                 return True
             if len(seen) <= space.freedom and len(situation.running):  # too few for a plane, and more are coming
                 return False
+        if len(seen) < 2 and not near.sloped.all():
+            return False
         columns = near.watched(self.radius)
         models, limits = near.models(columns, self.radius), situation.goal.limits[columns[1:] - 1]
         domain = situation.domain if len(situation.failing) > 1 else Domain(space, None)  # one failure is no region

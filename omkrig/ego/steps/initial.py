@@ -48,7 +48,9 @@ def fill(situation: Situation, count: int = 1, step: str = FILL) -> bool:
             candidates = candidates[inside] if inside.sum() >= 2 * missing else candidates[: 20 + 2 * missing]
         for row in farthest_first(candidates, situation.taken, missing):
             situation.offer(candidates[row], step)
-        for point in candidates:  # on a grid that is nearly used up, the farthest may well be taken
+        for point in candidates[
+            : None if space.cheap is None else 20 + missing
+        ]:  # on a grid that is nearly used up, the farthest may well be taken
             if len(situation.planned) >= before + count:
                 break
             situation.offer(point, step)

@@ -13,6 +13,7 @@ from omkrig._types import FloatArray
 from omkrig.ego.problem.formulation import bounds_of, join
 from omkrig.ego.problem.goal import Goal, excess
 from omkrig.ego.problem.space import Space
+from omkrig.ego.record.history import History
 from omkrig.ego.record.ledger import Ledger
 from omkrig.ego.record.runs import ESTIMATE
 from omkrig.ego.replication import Replication, tightening
@@ -145,6 +146,13 @@ class Replicator:
             return None
         pooled = (own.squares + lent * squares / max(freedom, 1)) / (own.results - 1 + lent)
         return np.maximum(pooled, own.squares / max(own.results - 1, 1))
+
+
+def contenders(history: History) -> list[FloatArray]:
+    """The distinct designs that gave a result, the feasible first, by the best that their objective may well be."""
+    hopes = history._sign * history.estimates[:, 0] - _CLEAR * np.nan_to_num(history.standard_errors[:, 0], nan=np.inf)
+    rows = [row for row in np.lexsort((hopes, ~history.feasible)) if history._sound[row] and history._admitted[row]]
+    return list(map(np.array, dict.fromkeys(map(tuple, history.x[rows].tolist()))))
 
 
 def _runs_of_use(mean: FloatArray, variance: FloatArray, ledger: Ledger) -> FloatArray:

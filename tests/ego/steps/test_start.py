@@ -43,6 +43,7 @@ def test_the_start_is_the_first_run_and_a_given_design_comes_before_it():
     assert minimize(max_evaluations=3).history.steps == ("start", "local", "local")
     history = minimize(max_evaluations=4, initial_design={"x": [[0, 11], [1, 12]]}).history
     assert (history.steps[:3], history.x[:3].tolist()) == (("initial", "initial", "start"), [[0, 11], [1, 12], [2, 25]])
+    assert minimize(max_evaluations=3, n_initial=3).history.steps == ("initial", "initial", "start")
     assert set(minimize(max_evaluations=9, trust_region=False).history.steps) == {"start", "initial", "global"}
 
 
