@@ -99,6 +99,14 @@ def test_a_separable_quadratic_is_learnt_from_far_fewer_points_than_a_full_one_n
     assert models.warp.inverse(models.mean(new)[0]) == pytest.approx(bowl(new), abs=0.05)
 
 
+@pytest.mark.parametrize(
+    ("function", "kernel"), [(lambda x: np.sin(3 * x[0] + 2 * x[1]), 1), (lambda x: x @ x + np.sin(1e4 * x[0]) / 30, 3)]
+)
+def test_a_wavy_response_takes_the_higher_orders_and_a_rippled_one_is_not_fitted_exactly(function, kernel, rng):
+    (group,) = fitted(function, 20, rng, size=2, positive=False).groups
+    assert group.posterior.factorization.kernel == KERNELS[kernel]
+
+
 @given(st.lists(st.floats(-1e6, 1e6), min_size=2, max_size=9), st.floats(-1e7, 1e7))
 def test_every_transform_keeps_the_order_of_the_values_and_the_limit_and_has_an_inverse(values, limit):
     y, limit = np.tile(np.round(values, 3)[:, None], 2), round(limit, 3)

@@ -32,11 +32,27 @@ def solve(name, gradients, budget, **options):
         ("72-bar truss", True, 10),  # 160 constraint elements; SLSQP takes 13
         ("hs74", False, 18),  # equalities, from far outside them; scipy takes 21
         ("hs39", True, 9),  # SLSQP takes 13
+        ("hs100", False, 45),  # scipy takes 60; so nearly does a descent without curiosity
     ],
 )
 def test_published_optima_are_reached_in_fewer_runs_than_scipy_takes(name, gradients, budget):
     problem, result = solve(name, gradients, budget)
     assert problem.is_solved(result.x, problem.values(result.x))
+
+
+def test_a_chain_of_exponentials_is_followed():
+    """Without the metric, the responses' logarithms or the merit's least weight, this takes 43 to 120 runs."""
+    problem, result = solve("hs34", False, 40)
+    assert problem.is_solved(result.x, problem.values(result.x))
+
+
+def test_a_margin_lands_more_steps_inside_the_constraints(monkeypatch):
+    def violations():
+        return sum(np.sum(~solve(name, True, 6)[1].history.feasible) for name in ("hs65", "hs100", "hs113", "hs104"))
+
+    usual = violations()
+    monkeypatch.setattr("omkrig.ego.steps.forecast._MARGIN", 0.0)
+    assert usual < violations()
 
 
 def test_the_start_is_the_first_run_and_a_given_design_comes_before_it():
