@@ -14,6 +14,7 @@ from scipy.optimize import Bounds
 
 from omkrig._types import FloatArray, IntArray
 from omkrig.core.fitted import Fitted
+from omkrig.ego.record.crowds import uncrowded
 from omkrig.ego.record.history import History
 from omkrig.ego.record.journal import read_journal
 from omkrig.ego.record.margins import margins
@@ -244,12 +245,12 @@ def model_of(history: History, column: int) -> Surrogate:
         output_names=[(history.objective_name, *history.constraint_names)[column]],
         output_units=[(history.objective_units, *history.constraint_units)[column]],
     )
-    return surrogate
+    return uncrowded(surrogate)
 
 
 def _modelled_rows(history: History) -> IntArray:
     """All results, or those at the best design and at the points that are farthest from it and from each other."""
-    rows = np.flatnonzero(~history.failed)
+    rows = np.flatnonzero(history._sound)
     if len(np.unique(history.x[rows], axis=0)) <= MOST_RUNS:
         return rows
     width = np.diff(history.bounds)[:, 0]

@@ -27,9 +27,7 @@ def test_worker_processes_get_the_fixed_inputs_and_their_runs_are_recorded():
     ran = ~history.failed
     assert (result.model_evals, result.deriv_evals, len(problem.model.costly.points)) == (9, ran.sum(), 1)
     assert_array_equal(ran, history.x[:, 0] <= 150)
-    assert_allclose(
-        history.gradients[ran, 0], 200 * (history.x[ran] - [-100, 200]), atol=1e-9
-    )  # x is rounded by its units
+    assert_allclose(history.gradients[ran, 0], 200 * (history.x[ran] - [-100, 200]), atol=1e-9)  # x changes units
     assert [bool(case.success) for case in cases] == ran.tolist()
     assert_allclose([case.get_val("f", units="mm**2")[0] for case in cases], history.objective)
     assert_allclose([case.get_val("x", units="cm") for case in cases], history.x)

@@ -15,6 +15,7 @@ from omkrig.ego.models.observations import Observations
 from omkrig.ego.models.warp import IDENTITY, Warp, candidates
 from omkrig.ego.problem.goal import excess
 from omkrig.ego.problem.space import Space, farthest_first
+from omkrig.ego.record.crowds import SPACING
 
 Record = dict[str, Any]
 
@@ -22,7 +23,6 @@ MOST_VALUES = 600
 _LARGE = 150  # observations from which a search from scratch costs too much to repeat
 _WARP_COST = 2.0  # in log likelihood, that a transform must gain
 _MOST_APART = 4  # inequalities that a scout models one by one
-_SPACING = 0.02  # a scout sees no local steps closer than this: a descent's cluster would only bend its fit
 
 
 class _Response(NamedTuple):
@@ -65,8 +65,8 @@ class Modeller:
         """`state` holds the last fit, and is brought up to date."""
         total, rows = len(seen), np.arange(len(seen))
         if self.scouting or seen.gradients is not None or total > MOST_VALUES:
-            rows, crowded = np.array([best]), seen.local & self.scouting
-            for pool, spacing in ((np.flatnonzero(~crowded), 0.0), (np.flatnonzero(crowded), _SPACING)):
+            rows, crowded = np.array([best]), seen.local & self.scouting  # a descent's crowd would bend the fit
+            for pool, spacing in ((np.flatnonzero(~crowded), 0.0), (np.flatnonzero(crowded), SPACING)):
                 chosen = farthest_first(seen.points[pool], seen.points[rows], MOST_VALUES - len(rows), spacing)
                 rows = np.append(rows, pool[chosen])
         responses, starts = self._responses(seen.take(rows), space, limits), state.get("fits", {})

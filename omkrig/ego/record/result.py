@@ -11,6 +11,7 @@ from omkrig.core.calibration import Z95
 from omkrig.ego.models.observations import distinct, means
 from omkrig.ego.options import Options
 from omkrig.ego.problem.goal import excess
+from omkrig.ego.record.crowds import uncrowded
 from omkrig.ego.record.history import History
 from omkrig.ego.stopping import Stop
 from omkrig.surrogates.base import Surrogate
@@ -54,7 +55,8 @@ class Result(OptimizeResult):
     def __missing__(self, key: str) -> Surrogate | None:
         if key != "surrogate":
             raise KeyError(key)
-        self[key] = trained = _train(self.__dict__["_untrained"], self["history"])
+        trained = _train(self.__dict__["_untrained"], self["history"])
+        self[key] = trained = uncrowded(trained) if trained is not None and self.__dict__["_default"] else trained
         return trained
 
     def __contains__(self, key: object) -> bool:
@@ -91,6 +93,7 @@ def result_of(history: History, options: Options, stop: Stop | None, *, gradient
     result.__dict__["_untrained"] = deepcopy(options.surrogate) or default_surrogate(
         len(distinct(history.x[history._sound])[0]), len(history.names), gradients=gradients, noisy=options.noisy
     )
+    result.__dict__["_default"] = options.surrogate is None
     if options.surrogate is None and not history.std_weight and history._estimated.model is not None:
         result["surrogate"] = history._estimated.model  # the very model that the estimate comes from
     return result

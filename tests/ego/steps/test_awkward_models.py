@@ -100,6 +100,15 @@ def test_an_exception_of_a_users_criterion_is_never_hidden(error):
         minimize(infill=criterion)
 
 
+def test_runs_that_crowd_at_a_kink_leave_the_final_surrogate_of_use_elsewhere(rng):
+    def distance(x):
+        return np.hypot(x[0] - 0.3, x[1] - 0.6)
+
+    model, new = minimize(distance, max_evaluations=50, seed=1).surrogate, rng.random((300, 2))
+    assert np.std(model.mean(new) - distance(new.T)) < 0.7 * np.std(distance(new.T))
+    assert abs(np.mean(model.mean(new) - distance(new.T))) < 0.5 * np.std(distance(new.T))
+
+
 def test_a_job_resumed_with_another_kernel_fits_that_kernel():
     for budget, kernel in [(7, "gaussian"), (8, "matern32")]:
         minimize(surrogate=omkrig.Kriging(kernel=kernel), trust_region=False, max_evaluations=budget, journal="j")
