@@ -13,7 +13,7 @@ _HOMES = {
     "GradientEnhancedKriging": "surrogates.gradient_enhanced",
     "History": "ego.record.history",
     "Kriging": "surrogates.kriging",
-    "KrigingComp": "mdao.component",
+    "KrigingComp": "mdao.component.component",
     "OptimizedTrendKriging": "surrogates.selected_trend",
     "PolynomialChaosKriging": "surrogates.selected_trend",
     "Real": "ego.problem.variables",
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from omkrig.ego.record.history import History as History
     from omkrig.ego.record.journal import read_journal as read_journal
     from omkrig.ego.replication import Replication as Replication
-    from omkrig.mdao.component import KrigingComp as KrigingComp
+    from omkrig.mdao.component.component import KrigingComp as KrigingComp
     from omkrig.mdao.driver import EGODriver as EGODriver
     from omkrig.surrogates.gradient_enhanced import GradientEnhancedKriging as GradientEnhancedKriging
     from omkrig.surrogates.gradient_enhanced import WeightedGEK as WeightedGEK

@@ -9,7 +9,7 @@ import numpy as np
 import openmdao.api as om
 
 from omkrig._types import BoolArray, FloatArray
-from omkrig.mdao.component_units import conversion
+from omkrig.mdao.component.units import conversion
 from omkrig.mdao.stale_cases import stale_cases
 from omkrig.tables import Table
 from omkrig.tables.cells import Stored

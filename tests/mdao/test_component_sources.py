@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from openmdao.utils.units import unit_conversion, valid_units
 
 from omkrig import KrigingComp, read_table
-from omkrig.mdao.component_units import openmdao_units
+from omkrig.mdao.component.units import openmdao_units
 from omkrig.tables import write_table
 
 ALPHA, HEIGHT = np.random.default_rng(2).random((2, 12)) * [[8], [3e4]]

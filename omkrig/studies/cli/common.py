@@ -16,7 +16,7 @@ from typing import Any, TextIO
 from omkrig._extras import require
 from omkrig._files import refuse_records, writing
 from omkrig.mdao.case_table import CaseTable
-from omkrig.mdao.component_table import READING_OPTIONS, spelling
+from omkrig.mdao.component.table import READING_OPTIONS, spelling
 from omkrig.studies.cli.arguments import one_line
 from omkrig.tables import Table
 from omkrig.tables.reading import Sheet, read_file

@@ -11,7 +11,7 @@ import omkrig
 from omkrig._files import writing
 from omkrig._types import FloatArray
 from omkrig.mdao.case_table import CaseTable
-from omkrig.mdao.component_table import read_gradients, read_variances
+from omkrig.mdao.component.table import read_gradients, read_variances
 from omkrig.studies.accuracy import MEASURES, Accuracy
 from omkrig.studies.cli.arguments import SURROGATES, one_line
 from omkrig.studies.cli.common import (

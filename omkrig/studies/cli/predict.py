@@ -7,7 +7,7 @@ import numpy as np
 
 from omkrig._types import FloatArray
 from omkrig.core.calibration import Z95
-from omkrig.mdao.component_units import conversion
+from omkrig.mdao.component.units import conversion
 from omkrig.studies.cli.common import (
     destination,
     given,

@@ -5,7 +5,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Collection, Sequence
 
-from omkrig.mdao.component_table import spelling
+from omkrig.mdao.component.table import spelling
 from omkrig.studies.cli.common import columns_of, require_distinct
 from omkrig.tables import Table
 from omkrig.tables.cells import FAILED, is_number, is_status

@@ -10,11 +10,11 @@ import openmdao.api as om
 from numpy.typing import ArrayLike
 
 from omkrig._types import FloatArray
-from omkrig.mdao.component_cases import Paths, Variables, read_cases
-from omkrig.mdao.component_link import Link, Port
-from omkrig.mdao.component_table import READING_OPTIONS, Columns, Dataset, Gradients, Variances, read_columns
-from omkrig.mdao.component_training import Recipe, check_surrogate
-from omkrig.mdao.component_units import difference_units
+from omkrig.mdao.component.cases import Paths, Variables, read_cases
+from omkrig.mdao.component.link import Link, Port
+from omkrig.mdao.component.table import READING_OPTIONS, Columns, Dataset, Gradients, Variances, read_columns
+from omkrig.mdao.component.training import Recipe, check_surrogate
+from omkrig.mdao.component.units import difference_units
 from omkrig.surrogates.archive import StrPath
 from omkrig.surrogates.base import Surrogate
 

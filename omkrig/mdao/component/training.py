@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from omkrig._types import FloatArray
-from omkrig.mdao.component_link import Port, gradient_rows, labels_of, units_of
+from omkrig.mdao.component.link import Port, gradient_rows, labels_of, units_of
 from omkrig.surrogates.base import Surrogate
 from omkrig.surrogates.data import as_numbers
 from omkrig.surrogates.defaults import default_surrogate

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from omkrig._types import FloatArray, IntArray
-from omkrig.mdao.component_units import conversion, variable_name
+from omkrig.mdao.component.units import conversion, variable_name
 from omkrig.surrogates.base import Surrogate
 from omkrig.surrogates.data import as_numbers, require_finite
 

@@ -11,8 +11,8 @@ import numpy as np
 import openmdao.api as om
 
 from omkrig._types import BoolArray
-from omkrig.mdao.component_table import Dataset, Series
-from omkrig.mdao.component_units import conversion, variable_name
+from omkrig.mdao.component.table import Dataset, Series
+from omkrig.mdao.component.units import conversion, variable_name
 from omkrig.mdao.stale_cases import stale_cases
 from omkrig.surrogates.archive import StrPath
 

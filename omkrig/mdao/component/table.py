@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from omkrig._types import FloatArray
-from omkrig.mdao.component_units import compound_factor, conversion, openmdao_units, variable_name
+from omkrig.mdao.component.units import compound_factor, conversion, openmdao_units, variable_name
 from omkrig.surrogates.archive import StrPath
 from omkrig.surrogates.data import as_numbers
 from omkrig.tables import Table, read_table
