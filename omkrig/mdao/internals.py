@@ -248,7 +248,7 @@ def forget_solves(model: om.Group) -> None:
 def upstream(model: om.Group, sources: list[str]) -> set[str]:
     """Paths of the components that hold the outputs `sources` or feed those that do."""
     feeders = _feeders(model)
-    found, queue = set(), [_owner(source) for source in sources]
+    found, queue = set(), [owner(source) for source in sources]
     while queue:
         if (path := queue.pop()) not in found:
             found.add(path)
@@ -306,12 +306,12 @@ def _is_set_up(problem: om.Problem) -> bool:
     return problem._metadata is not None and problem._metadata["setup_status"] >= _SetupStatus.POST_SETUP
 
 
-def _owner(variable: str) -> str:
+def owner(variable: str) -> str:
     return variable.rpartition(".")[0]
 
 
 def _feeders(model: om.Group) -> dict[str, set[str]]:
     feeders: dict[str, set[str]] = {}
     for target, source in model._conn_global_abs_in2out.items():
-        feeders.setdefault(_owner(target), set()).add(_owner(source))
+        feeders.setdefault(owner(target), set()).add(owner(source))
     return feeders

@@ -14,6 +14,7 @@ from scipy.optimize import Bounds
 
 from omkrig._types import FloatArray, IntArray
 from omkrig.core.fitted import Fitted
+from omkrig.ego.problem.goal import excess
 from omkrig.ego.record.crowds import uncrowded
 from omkrig.ego.record.history import History
 from omkrig.ego.record.journal import read_journal
@@ -215,8 +216,8 @@ def binding(history: History) -> list[int]:
     """The constraints that some run violates or comes near, the nearest to its bounds at the best design first."""
     if history.best is None:
         return []
-    values, (lower, upper) = history.constraints[~history.failed], history.constraint_bounds.T
-    near = np.minimum(values - lower, upper - values).min(axis=0) <= np.ptp(values, axis=0)
+    values = history.constraints[~history.failed]
+    near = -excess(values, history.constraint_bounds).max(axis=0) <= np.ptp(values, axis=0)
     return [int(k) for k in np.argsort(margins(history, history.best), kind="stable") if near[k]]
 
 

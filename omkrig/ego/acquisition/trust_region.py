@@ -45,11 +45,9 @@ class TrustRegion:
     @cached_property
     def changes(self) -> FloatArray:
         """About how much each response changes across the region; never zero."""
-        slopes = self._mean(0 * self.centre)[1]
+        mean, slopes = self._at_centre
         sizes = np.linalg.norm(slopes, axis=1)
-        sizes = np.maximum(
-            sizes, np.abs(self._mean(-slopes[0] / (sizes[0] or 1.0))[0] - self._mean(0 * self.centre)[0])
-        )
+        sizes = np.maximum(sizes, np.abs(self._mean(-slopes[0] / (sizes[0] or 1.0))[0] - mean))
         return np.where(sizes > 0, sizes, 1.0)
 
     def hessian(self, multipliers: FloatArray, length: float) -> FloatArray:
@@ -70,7 +68,7 @@ class TrustRegion:
         warped = self.models.warp(np.c_[[0.0, 0.0], self.limits.T]).T[1:] - self._offset[1:, None]
         warped += np.minimum(margins, np.diff(warped)[:, 0] / 2)[:, None] * [1.0, -1.0]
         limits = np.vstack([warped, self.domain.limits, np.tile([0.0, 1.0], (size, 1)), [-np.inf, 0.5]])
-        now = np.concatenate([self._mean(0 * start)[0][1:], known.values[0], self.centre, [0.0]])
+        now = np.concatenate([self._at_centre[0][1:], known.values[0], self.centre, [0.0]])
         limits = (limits - now[:, None]) / scales[1:, None]
         if self.domain.odds is not None:  # the risk is a cone, whose slope at the centre says nothing
             row = len(limits) - size - 2
@@ -98,7 +96,11 @@ class TrustRegion:
     @cached_property
     def _offset(self) -> FloatArray:
         """It is zero unless the centre's adjoint failed, so that the models have their origin at another run."""
-        return self.models.warp(self.y) - self._mean(0 * self.centre)[0]
+        return self.models.warp(self.y) - self._at_centre[0]
+
+    @cached_property
+    def _at_centre(self) -> tuple[FloatArray, FloatArray]:
+        return self._mean(0 * self.centre)
 
     def _mean(self, z: FloatArray) -> tuple[FloatArray, FloatArray]:
         x = (axes := self.domain.space.axes).from_unit(self.point(z))

@@ -11,10 +11,12 @@ SPACING = 0.02  # of the ranges: runs that are closer than this are a crowd
 
 def uncrowded(model: Surrogate) -> Surrogate:
     """A default `Kriging` or, if that predicts the spread runs better, one with a single run of each crowd."""
+    if type(model) is not Kriging:
+        return model
     x, y = model.training_x, np.ravel(model.training_y)
     points = x / np.where(np.ptp(x, axis=0) > 0, np.ptp(x, axis=0), 1.0)
     rows = np.sort(farthest_first(points, points[:0], len(x), SPACING))
-    if type(model) is not Kriging or not 5 <= len(rows) <= len(x) / 2:
+    if not 5 <= len(rows) <= len(x) / 2:
         return model
     thinned = Kriging()
     labels = {name: getattr(model, name) for name in ("input_names", "input_units", "output_names", "output_units")}

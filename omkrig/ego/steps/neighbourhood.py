@@ -39,8 +39,8 @@ class Neighbourhood:
             strides = situation.space.axes.slope(seen.x[anchor]) * situation.space.axes.stride
             tangents = np.linalg.norm(seen.gradients[anchor] * strides @ np.linalg.inv(self._metric), axis=1)
             steepest = np.where(self.sloped, np.fmax(tangents, steepest / np.sqrt(size)), steepest)
-        missed = excess(seen.y[rows, 1:], situation.goal.limits)
-        return np.flatnonzero(np.append(True, missed[0] >= -_LOOKOUT * radius * steepest[1:]))
+        missed = excess(seen.y[rows[0], 1:], situation.goal.limits)
+        return np.flatnonzero(np.append(True, missed >= -_LOOKOUT * radius * steepest[1:]))
 
     def models(self, columns: IntArray, radius: float) -> LocalModels:
         seen, space, parts = self._situation.observations, self._situation.space, []

@@ -8,7 +8,7 @@ from omkrig.ego.record.runs import LOCAL
 from omkrig.ego.steps.situation import Situation
 
 
-def probe(situation: Situation, centre: FloatArray, known: FloatArray, length: float = 1.0) -> int | None:
+def probe(situation: Situation, centre: FloatArray, known: FloatArray) -> int | None:
     """Plan a step along an axis that the `known` points do not span, if there is one. Returns its id."""
     space = situation.space
     offsets = (known - centre) / space.axes.stride
@@ -20,7 +20,7 @@ def probe(situation: Situation, centre: FloatArray, known: FloatArray, length: f
     for axis in np.argsort(-np.linalg.norm(unknown, axis=0).round(6), kind="stable")[: len(unknown) + 2]:
         for share in (1.0, -1.0, 0.3, -0.3):  # the others are for a bound, a failed run, or a known constraint
             point = centre.copy()
-            point[axis] += (step := share * length * space.axes.stride[axis])
+            point[axis] += (step := share * space.axes.stride[axis])
             if space.steps[axis]:
                 point[axis] += (
                     np.sign(step) * space.steps[axis] / space.axes.slope(space.axes.from_unit(centre))[axis] / 2
@@ -28,10 +28,7 @@ def probe(situation: Situation, centre: FloatArray, known: FloatArray, length: f
             design = space.legal(space.from_unit(point)) if -0.01 <= point[axis] <= 1.01 else None
             if design is not None:
                 lesson = np.linalg.norm(unknown @ ((space.to_unit(design) - centre) / space.axes.stride))
-                if (
-                    lesson > 0.1 * length * abs(share)
-                    and (run := situation.offer(space.to_unit(design), LOCAL)) is not None
-                ):
+                if lesson > 0.1 * abs(share) and (run := situation.offer(space.to_unit(design), LOCAL)) is not None:
                     return run
     return None
 

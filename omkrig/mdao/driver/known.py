@@ -66,9 +66,7 @@ def cheap_constraints(model: ProblemModel, named: Collection[str]) -> Cheap | No
     for each in layout.constraints:
         needed = internals.upstream(group, [each.source])
         alone = (
-            possible
-            and layout.objective.source.rpartition(".")[0] not in needed
-            and internals.runs_alone(group, needed)
+            possible and internals.owner(layout.objective.source) not in needed and internals.runs_alone(group, needed)
         )
         if each.quantity.name in named and not alone:
             raise ValueError(

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from omkrig._types import FloatArray
+from omkrig.ego.problem.goal import excess
 from omkrig.ego.record.history import History
 from omkrig.ego.record.margins import states_of
 from omkrig.studies.plots.diagnostics import plot_convergence
@@ -155,8 +156,8 @@ def _design(history: History, row: int) -> Html:
 
 def _margins(history: History, row: int) -> FloatArray:
     """How far inside its nearer bound each constraint is, in its own units."""
-    values, (lower, upper) = history.estimates[row, 1:], history.constraint_bounds.T
-    spare = np.minimum(values - lower, upper - values)
+    values = history.estimates[row, 1:]
+    spare = -excess(values, history.constraint_bounds)
     return np.where(np.abs(spare) < 1e-12 * np.abs(values), 0.0, spare) + 0.0  # no rounding error, nor negative zero
 
 
