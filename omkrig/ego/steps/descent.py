@@ -17,7 +17,7 @@ from omkrig.ego.steps.forecast import Forecast, Forecaster
 from omkrig.ego.steps.leap import Leaper
 from omkrig.ego.steps.merit import Merit
 from omkrig.ego.steps.neighbourhood import Neighbourhood
-from omkrig.ego.steps.probe import probe, survey
+from omkrig.ego.steps.probe import probe, survey, verify
 from omkrig.ego.steps.situation import Situation
 
 
@@ -33,6 +33,7 @@ class Constants:
     settled: float = 1e-5  # a gain below this share of the objective leaves time for other basins
     converged: float = 1e-6  # below this one, with the optimality conditions met, the search has converged
     finished: float = 1e-9  # and below this one it ends
+    nudge: float = 0.01  # first steps, by which runs check the slopes before that is claimed without gradients
     hopeless: float = 0.01  # share of its gap to the incumbent that a descent must promise to close in one step
 
 
@@ -55,6 +56,7 @@ class Descent:
     leaps: int = 0  # tried from the centre's values of the discrete variables
     gradients: bool = True  # False once they have proved inexact, or have led nowhere
     settled: bool = False
+    verifying: bool = False  # whether runs are checking the slopes
     converged: bool = False
     over: bool = False
     enough: float = 0.0  # a gain below which it ends although it has not converged
@@ -105,7 +107,9 @@ class Descent:
             return False
         if self.rehearsal is not None and situation.awaits(self.rehearsal):
             return False
-        metric = np.eye(space.dimension)
+        if self.verifying and ((planned := self._verify(situation)) or any(map(situation.awaits, self.recent))):
+            return planned
+        metric, self.verifying = np.eye(space.dimension), False
         metric[np.ix_(situation.movable, situation.movable)] = self._metric(situation)
         near = Neighbourhood(situation, row, metric, gradients=self.gradients)
         known, blind = (
@@ -180,7 +184,12 @@ class Descent:
         # The gain over the radius is the slope that is left, so a region that has merely collapsed proves nothing.
         stationary = move.optimal and hope <= 1e-2 * size * self.radius and bool(goal.feasible(centre))
         self.settled = hope <= constants.settled * size and not forecast.repairs
-        self.converged = (stationary and hope <= constants.converged * size) or (self.converged and self.settled)
+        converged = (stationary and hope <= constants.converged * size) or (self.converged and self.settled)
+        if converged and not self.converged and not sloped:  # only the best design is worth the runs that prove it
+            converged = bool(not enough and gap <= constants.settled * size)
+            if converged and self._verify(situation):
+                return True
+        self.converged = converged
         if hope <= least and not forecast.repairs:
             resolved = PRECISION * region.changes[0] <= least  # or the solver may overlook a gain in so wide a region
             self.over = bool(resolved and (self.converged or gap > 0 or enough))
@@ -205,6 +214,14 @@ class Descent:
             return False
         self.rehearsal = situation.guide.offer(point, LOCAL)
         return self.rehearsal is not None
+
+    def _verify(self, situation: Situation) -> bool:
+        """Measure a slope at the centre that the models have only inferred from far runs, if there is one."""
+        points = situation.observations.points
+        known = np.vstack([points, situation.running])
+        if planned := self._take(verify(situation, points[situation.rows[self.centre]], known, self.constants.nudge)):
+            self.verifying, self.settled = True, False
+        return planned
 
     def _leap(self, situation: Situation, least: float) -> bool:
         """Try other discrete values, a few times from each centre, if the models promise more than `least` there."""

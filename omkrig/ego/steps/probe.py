@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from omkrig._types import FloatArray
+from omkrig._types import FloatArray, IntArray
 from omkrig.ego.problem.space import SEPARATION, farthest_first
 from omkrig.ego.record.runs import LOCAL
 from omkrig.ego.steps.situation import Situation
@@ -13,12 +13,32 @@ def probe(situation: Situation, centre: FloatArray, known: FloatArray) -> int | 
     space, axes = situation.space, np.flatnonzero(situation.movable)
     offsets = ((known - centre) / space.axes.stride)[:, axes]
     offsets /= np.maximum(np.linalg.norm(offsets, axis=1, keepdims=True), 1e-300)
-    _, sizes, directions = np.linalg.svd(np.vstack([offsets, np.zeros(len(axes))]))
-    unknown = directions[np.sum(sizes > 1e-3) :]
+    return _step_along(situation, centre, axes, _unspanned(offsets, 1e-3), 1.0)
+
+
+def verify(situation: Situation, centre: FloatArray, known: FloatArray, length: float) -> int | None:
+    """The same for slopes as exact as differences of that `length` give. Far runs cannot tell a slope from a bend."""
+    space, axes = situation.space, np.flatnonzero(situation.movable & ~situation.space.grid.stepped)
+    offsets = (known - centre) / space.axes.stride / length
+    # A run's slope errs in proportion to its distance, and by rounding if that is minute.
+    weighted = offsets[:, axes] / (np.square(offsets).sum(axis=1, keepdims=True) + 1e-6)
+    return _step_along(situation, centre, axes, _unspanned(weighted, 0.1), length) if len(axes) else None
+
+
+def _unspanned(rows: FloatArray, least: float) -> FloatArray:
+    _, sizes, directions = np.linalg.svd(np.vstack([rows, np.zeros(rows.shape[1])]))
+    return directions[np.sum(sizes > least) :]
+
+
+def _step_along(
+    situation: Situation, centre: FloatArray, axes: IntArray, unknown: FloatArray, length: float
+) -> int | None:
+    """Along the one of the `axes` that tells most of the `unknown` directions."""
+    space = situation.space
     if len(axes) - len(unknown) >= min(space.freedom - len(space.encoding.blocks), len(axes)):
         return None
     for axis in axes[np.argsort(-np.linalg.norm(unknown, axis=0).round(6), kind="stable")[: len(unknown) + 2]]:
-        for share in (1.0, -1.0, 0.3, -0.3):  # the others are for a bound, a failed run, or a known constraint
+        for share in length * np.array([1, -1, 0.3, -0.3]):  # the others are for a bound, a failure or a constraint
             point = centre.copy()
             point[axis] += (step := share * space.axes.stride[axis])
             if space.grid.stepped[axis] and not space.is_new(space.snap(point), centre[None]):

@@ -69,7 +69,7 @@ class Schedule:
     def _descend(self) -> bool:
         """A descent has every run that it can use until it has settled, and then every other one."""
         situation, spare = self._situation, self._state["turn"] % 2 == 0
-        for descent in sorted(self._descents, key=lambda each: not each.settled):
+        for descent in sorted(self._descents, key=lambda each: not (each.settled or each.verifying)):
             if descent.trial is None and (spare or not descent.settled) and descent.step(situation):
                 return True
         if not len(situation.history) and START in situation.steps and not situation.gradients:  # it is still running
