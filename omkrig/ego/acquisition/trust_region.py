@@ -12,7 +12,7 @@ from omkrig.ego.acquisition.domain import Domain
 from omkrig.ego.acquisition.lattice import Node, branch_and_bound
 from omkrig.ego.models.link import GuidedModels
 from omkrig.ego.models.local import LocalModels
-from omkrig.ego.problem.solver import FIRM, Solution, solve
+from omkrig.ego.problem.solver import FIRM, Solution, solve_closely
 
 _REACH = 3.0  # times its change across the region, beyond which a limit is left out of the subproblem
 
@@ -115,11 +115,11 @@ class TrustRegion:
         def within(box: FloatArray, start: FloatArray) -> Solution:
             bounds = limits.copy()
             bounds[own] = (box - self.centre[:, None]) / scales[own, None]
-            return solve(terms, np.where(bounds * [-1, 1] > _REACH, [-np.inf, np.inf], bounds), softness, start)
+            return solve_closely(terms, np.where(bounds * [-1, 1] > _REACH, [-np.inf, np.inf], bounds), softness, start)
 
         stepped = self.rounds and self.shape[self.domain.space.grid.stepped].any()
         z, multipliers, optimal, relaxed, _ = (
-            self._on_grid(within, start) if stepped else solve(terms, limits, softness, start)
+            self._on_grid(within, start) if stepped else solve_closely(terms, limits, softness, start)
         )
         multipliers = np.append(1.0, multipliers[~firm] * self.changes[0] / self.changes[1:])
         return Move(z / max(1.0, float(np.linalg.norm(z))), multipliers, optimal, relaxed)

@@ -82,3 +82,21 @@ def solve(
         return Solution(start, multipliers, False)
     np.add.at(multipliers, rows, -signs * np.nan_to_num(found.multipliers[: len(rows)]).clip(0.0, _PRICE / FIRM))
     return Solution(found.x[:size], multipliers, found.status == 0, bool(found.x[size] > 1e-4), float(found.fun))
+
+
+def solve_closely(
+    terms: Callable[[FloatArray], tuple[FloatArray, FloatArray]],
+    limits: FloatArray,
+    softness: FloatArray,
+    start: FloatArray,
+) -> Solution:
+    """The same for an objective that is zero where nothing is gained, without overlooking a gentle slope.
+
+    SLSQP begins with unit curvature, so it expects only the square of a slope, and stops if that is below its
+    precision. Along a steep limit, the slope that is left can be that gentle and yet be all that there is to gain.
+    """
+    found = solve(terms, limits, softness, start)
+    if not found.optimal or found.relaxed or abs(found.value) > np.sqrt(PRECISION):
+        return found
+    closer = solve(terms, limits, softness, found.point, precision=PRECISION**2)
+    return closer if closer.value < found.value - max(PRECISION, abs(found.value)) and not closer.relaxed else found

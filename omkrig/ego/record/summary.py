@@ -106,7 +106,8 @@ def _verdict(result: Result) -> str:
     if idle < recent:
         return "still improving: more runs may well find a better design"
     tested = LOCAL in history.steps and not history.noisy and not np.ndim(result.fun)
-    return f"no gain in the last {idle} steps" + tested * ", but not converged: the model may be noisy or kinked here"
+    doubt = ", but not converged: that needs more runs, or the model is noisy or kinked here"
+    return f"no gain in the last {idle} steps" + tested * doubt
 
 
 def _listed(title: str, entries: list[str]) -> str:

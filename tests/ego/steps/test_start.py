@@ -94,7 +94,7 @@ def test_a_subproblem_that_fails_is_not_taken_for_convergence(monkeypatch):
     def stuck(terms, limits, softness, start, **options):
         return solver.Solution(0 * start, np.zeros(len(limits)), False)
 
-    monkeypatch.setattr("omkrig.ego.acquisition.trust_region.solve", stuck)
+    monkeypatch.setattr("omkrig.ego.acquisition.trust_region.solve_closely", stuck)
     assert not minimize(jac=bowl_gradient, max_evaluations=6).converged
 
 
