@@ -185,8 +185,8 @@ class Descent:
         stationary = move.optimal and hope <= 1e-2 * size * self.radius and bool(goal.feasible(centre))
         self.settled = hope <= constants.settled * size and not forecast.repairs
         converged = (stationary and hope <= constants.converged * size) or (self.converged and self.settled)
-        if converged and not self.converged and not sloped:  # only the best design is worth the runs that prove it
-            converged = bool(not enough and gap <= constants.settled * size)
+        if converged and not (self.converged or sloped or situation.flat):
+            converged = bool(not enough and gap <= constants.settled * size)  # only the best is worth runs to prove it
             if converged and self._verify(situation):
                 return True
         self.converged = converged
