@@ -1,7 +1,8 @@
 """How often `converged` is wrong, on random wavy functions whose optima mostly lie in corners.
 
 Each job stops at its first claim. SLSQP then searches the true functions within 0.5 % of the range about the answer,
-and the claim is false if that gains more than 1e-4 of the spread of the job's values.
+and the claim is false if that gains more than 1e-4 of the spread of the job's values. On a grid, each
+variable is moved by one step instead.
 """
 
 import argparse
@@ -15,6 +16,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize
 import omkrig
 
 SIZES = [(2, 0), (2, 1), (3, 2), (4, 0), (5, 3), (8, 4)]  # variables and constraints
+LIMIT = 0.3
 
 
 class Waves:
@@ -24,7 +26,7 @@ class Waves:
         rng, shape = np.random.default_rng([size, constraints, seed]), (1 + constraints, 6)
         self.waves, self.phases = rng.normal(size=(*shape, size)) * 5 / np.sqrt(size), rng.uniform(0, 7, shape)
         self.planes, self.heights = rng.normal(size=(shape[0], size)) * 2, np.r_[0.5, [0.15] * constraints]
-        self.size, self.linear = size, []
+        self.size, self.linear, self.step = size, [], None
 
     def __call__(self, x):
         return self.heights * np.sin(self.waves @ x + self.phases).sum(axis=1) + self.planes @ (x - 0.5)
@@ -34,9 +36,12 @@ class Waves:
         return self.heights[:, None] * slopes + self.planes
 
     def limits(self, values, **jac):
-        return [NonlinearConstraint(lambda x: values(x)[1:], -np.inf, 0.3, **jac)] * (len(self.planes) > 1)
+        return [NonlinearConstraint(lambda x: values(x)[1:], -np.inf, LIMIT, **jac)] * (len(self.planes) > 1)
 
     def gain_near(self, x):
+        if self.step:
+            near = (x + self.step * np.vstack([np.eye(self.size), -np.eye(self.size)])).clip(0, 1)
+            return max((self(x)[0] - y[0] for y in map(self, near) if (y[1:] <= LIMIT).all()), default=0.0)
         box = np.clip(np.c_[x - 0.005, x + 0.005], 0, 1)
         found = minimize(lambda x: self(x)[0], x, bounds=box, constraints=self.limits(self) + self.linear, tol=1e-12)
         return self(x)[0] - found.fun
@@ -50,6 +55,11 @@ def gradients(problem):
 def linear(problem):
     problem.linear = [LinearConstraint(np.arange(1, problem.size + 1), -np.inf, problem.size * (problem.size + 1) / 4)]
     return {"constraints": problem.limits(problem) + problem.linear}
+
+
+def stepped(problem):
+    problem.step = 0.1
+    return {"bounds": [omkrig.Real(0, 1, step=0.1)] * problem.size, "max_evaluations": 15 + 8 * problem.size}
 
 
 def cheaper(problem):
@@ -72,6 +82,7 @@ KINDS = {
     "a linear constraint": linear,
     "batches of three": lambda problem: {"batch_size": 3},
     "six digits": lambda problem: {"fun": lambda x: problem(x)[0].round(6)},
+    "steps of a tenth": stepped,
     "a cheaper model": cheaper,
 }
 

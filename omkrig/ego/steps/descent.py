@@ -92,6 +92,8 @@ class Descent:
                 )
                 if self.doubts == 3:
                     self._drop_gradients()
+        if self.verifying:  # the merit was not weighed for those runs, and may undervalue their violations
+            self.recent = [run for run in self.recent if run not in rows or situation.feasible[rows[run]]]
         runs = [run for run in (self.centre, *self.recent) if run in rows]
         y = seen.y[[rows[run] for run in runs]]
         best = situation.goal.order(y, np.ones(len(y), dtype=bool))[0] if self.weights is None else merit(y).argmin()

@@ -37,6 +37,17 @@ def test_a_slope_that_only_near_runs_show_is_found_before_the_claim(last_first):
     assert ego.history.objective.min() == pytest.approx(least, rel=1e-2)
 
 
+@pytest.mark.parametrize("levels", [10, 1000])
+def test_the_same_holds_for_whole_numbers(levels):
+    def cost(n):
+        return n.sum() - 3 * n[2] * np.exp(-n[2] / (0.01 * levels + 1.4))
+
+    options = {"x0": [levels] * 3, "callback": lambda history: history.converged, "progress": False}
+    result = omkrig.minimize(cost, [omkrig.Integer(0, levels)] * 3, **options)
+    assert result.converged
+    assert result.fun == min(cost(np.array([0, 0, n])) for n in range(levels))
+
+
 def test_confirming_a_corner_costs_a_run_for_each_variable_and_none_with_gradients():
     def runs_after_the_optimum(**options):
         options |= {"x0": [0.5] * 6, "callback": lambda history: history.converged, "progress": False}
