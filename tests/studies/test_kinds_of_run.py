@@ -135,7 +135,7 @@ def test_no_plot_picks_one_of_several_objectives_unasked(rng):
     assert_allclose(studies.sobol_indices(ego).total, np.eye(2), atol=0.01)
     axes, best = studies.plot_slices(ego, output="b").axes[1], x[ego.history.best]
     assert_allclose(line(axes, "balanced point").ravel(), [best[1], 3 * best[1]])
-    assert_allclose(Surface.of(ego, "b").constraints[0].model.training_y, x.sum(axis=1))
+    assert_allclose(Surface.of(ego, "b").constraints[0].model.surrogate.training_y, x.sum(axis=1))
     assert "improvement" not in str([each.get_xlabel() for each in studies.plot_contours(ego, output="a").axes])
     with pytest.raises(ValueError, match="needs several objectives"):
         studies.plot_front(campaign())

@@ -1,16 +1,18 @@
 """Surrogates of a run's responses, fitted for its plots."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from omkrig._types import IntArray
+from omkrig._types import FloatArray, IntArray
+from omkrig.ego.models.warp import Warp
 from omkrig.ego.problem.space import farthest_first
 from omkrig.ego.problem.variables import Choice
 from omkrig.ego.record.agreement import agreement
 from omkrig.ego.record.crowds import uncrowded
 from omkrig.ego.record.history import History
+from omkrig.studies.analysis.logarithms import Logarithms
 from omkrig.surrogates.base import Surrogate
 from omkrig.surrogates.categories import spelled
 from omkrig.surrogates.data import LevelData
@@ -19,6 +21,20 @@ from omkrig.surrogates.stochastic import StochasticKriging
 
 MOST_RUNS = 300  # that are modelled, so that a long run is drawn as quickly as a short one
 _MOST_OBSERVATIONS = 600  # values and partials together
+AS_IT_IS = Warp(np.zeros(1), np.zeros(1))
+
+
+class RunModel(NamedTuple):
+    """A surrogate of one response. Its methods take points in the user's units, with a code for each label."""
+
+    surrogate: Surrogate
+    logarithms: Logarithms  # which the surrogate takes in place of those inputs
+
+    def mean(self, x: FloatArray) -> FloatArray:
+        return self.surrogate._state.fits[0].mean(self.logarithms(x))
+
+    def std(self, x: FloatArray) -> FloatArray:
+        return self.surrogate._state.fits[0].std(self.logarithms(x))
 
 
 def response_names(history: History) -> tuple[str, ...]:
@@ -30,28 +46,36 @@ def label_texts(kind: Choice) -> tuple[str, ...]:
     return tuple(spelled(each) or '""' for each in kind._labels)
 
 
-def model_of(history: History, column: int) -> Surrogate:
+def model_of(history: History, column: int, warp: Warp = AS_IT_IS) -> RunModel:
     """A surrogate of an objective or a constraint, over the results of the model and of the levels that agree with it.
 
-    An unordered `Choice` is a categorical input, with its `label_texts`. An ordered one is a number.
+    An unordered `Choice` is a categorical input, with its `label_texts`. An ordered one is a number. Inputs that
+    span decades enter by their logarithms, if that predicts better.
     """
-    own, distinct = _data(history, column), _distinct(history)
-    if distinct < 2:
+    if (distinct := _distinct(history)) < 2:
         raise ValueError(f"A surrogate needs results at 2 or more points, and there are {distinct} so far.")
+    best = _trained(history, column, warp, Logarithms())
+    if (wide := Logarithms.of(history)).floors:
+        best = min(
+            best, _trained(history, column, warp, wide), key=lambda each: np.linalg.norm(each.surrogate.loo().residuals)
+        )
+    return best if _unordered(history) else best._replace(surrogate=uncrowded(best.surrogate))
+
+
+def _trained(history: History, column: int, warp: Warp, logarithms: Logarithms) -> RunModel:
     cheaper = sorted(helpful_levels(history), key=lambda level: -level.run_cost)
-    levels = [own, *(_data(level, column) for level in cheaper)]
+    levels = [_data(level, column, warp, logarithms) for level in (history, *cheaper)]
     surrogate = StochasticKriging() if not cheaper and _is_noisy(history, column) else surrogate_for(levels)
-    labelled = [history.names[k] for k in _unordered(history)]
     train_on(
         surrogate,
         levels,
-        labelled,
+        [history.names[k] for k in _unordered(history)],
         input_names=history.names,
         input_units=history.units,
         output_names=[response_names(history)[column]],
         output_units=[(*history.units_of_objectives, *history.constraint_units)[column]],
     )
-    return surrogate if labelled else uncrowded(surrogate)
+    return RunModel(surrogate, logarithms)
 
 
 def helpful_levels(history: History) -> list[History]:
@@ -75,18 +99,20 @@ def _is_noisy(history: History, column: int) -> bool:
     return history.noisy or len(np.unique(results, axis=0)) > _distinct(history)
 
 
-def _data(history: History, column: int) -> LevelData:
+def _data(history: History, column: int, warp: Warp, logarithms: Logarithms) -> LevelData:
     rows = _modelled_rows(history)
-    x: Any = history._x[rows]
+    y = _values(history, column)[rows]
+    x: Any = logarithms(history._x[rows])
     for k, kind in _unordered(history).items():
         x, texts = x.astype(object), label_texts(kind)
         x[:, k] = [texts[kind._place(code)] for code in x[:, k]]
     gradients = None if history.gradients is None else history._partials[rows, column]
     if gradients is None or not np.isfinite(gradients).any() or _is_noisy(history, column):
-        return LevelData(x, _values(history, column)[rows])
+        return LevelData(x, warp(y))
+    gradients *= logarithms.stretch(history._x[rows]) * warp.slope(y)[:, None]
     keep = max(0, _MOST_OBSERVATIONS - len(x)) // x.shape[1]
     gradients[np.linspace(0, keep, len(x), endpoint=False) % 1 >= keep / len(x)] = np.nan
-    return LevelData(x, _values(history, column)[rows], gradients)
+    return LevelData(x, warp(y), gradients)
 
 
 def _modelled_rows(history: History) -> IntArray:
@@ -94,8 +120,9 @@ def _modelled_rows(history: History) -> IntArray:
     rows = np.flatnonzero(history._sound)
     if _distinct(history) <= MOST_RUNS:
         return rows
-    width = np.diff(history.bounds)[:, 0]
-    unit = history._x / np.where(width > 0, width, 1.0)
+    wide = Logarithms.of(history)
+    width = np.ptp(wide(history.bounds.T), axis=0)
+    unit = wide(history._x) / np.where(width > 0, width, 1.0)
     best, points = unit[[rows[0] if history.best is None else history.best]], unit[rows]
     chosen = np.vstack([best, points[farthest_first(points, best, MOST_RUNS - 1)]])
     return rows[cdist(points, chosen).min(axis=1) == 0]  # with all their repeats

@@ -14,6 +14,7 @@ from omkrig.ego.problem.variables import Choice, Discrete, Integer, is_numeric
 from omkrig.ego.record.history import History
 from omkrig.studies.analysis.bounds import in_box, index_of, model_box
 from omkrig.studies.analysis.constraints import MOST_CONSTRAINTS, Constraint, binding
+from omkrig.studies.analysis.logarithms import Logarithms
 from omkrig.studies.analysis.run_models import label_texts, model_of, response_names
 from omkrig.studies.analysis.sources import Source, resolve
 from omkrig.surrogates.base import Surrogate
@@ -38,7 +39,9 @@ class Surface:
     history: History | None = None  # if the output is an objective of it
     response: int = 0  # the output's column in the run's `estimates`
     kinds: Mapping[int, Discrete] = field(default_factory=dict)  # the run's discrete variables
-    models: dict[int, Surrogate] = field(default_factory=dict)  # of the run's constraints, shared by its objectives
+    logarithms: Logarithms = field(default_factory=Logarithms)  # which the surrogate takes in place of those inputs
+    drawn: Logarithms = field(default_factory=Logarithms)  # the inputs on logarithmic axes
+    models: dict[int, Constraint] = field(default_factory=dict)  # the run's constraints, shared by its objectives
 
     @classmethod
     def of(cls, source: Source, output: int | str | None = None, bounds: Any = None) -> Self:
@@ -51,9 +54,9 @@ class Surface:
             if output is None and len(names) > 1:
                 raise ValueError(f"The run has several objectives. Choose one of {list(names)} as output.")
             column = index_of(output or 0, response_names(found), "output")
-            model = model_of(found, column)
-            box = model_box(model, bounds, found.bounds)
-            return cls(model, 0, box, found if column < len(names) else None, column, found._kinds)
+            model, logarithms = model_of(found, column)
+            box, history = model_box(model, bounds, found.bounds), found if column < len(names) else None
+            return cls(model, 0, box, history, column, found._kinds, logarithms, Logarithms.of(found, box))
         if output is None and len(found.output_names) > 1:
             raise ValueError(f"The surrogate has several outputs. Choose one of {list(found.output_names)} as output.")
         return cls(found, index_of(output or 0, found.output_names, "output"), model_box(found, bounds))
@@ -65,7 +68,7 @@ class Surface:
         if isinstance(found, Surrogate):
             return [replace(first, column=k) for k in range(len(found.output_names))]
         others = range(1, len(found.objective_names))
-        return [first, *(replace(first, surrogate=model_of(found, k), response=k) for k in others)]
+        return [first, *(replace(first, **model_of(found, k)._asdict(), response=k) for k in others)]
 
     def warn_if_poor(self) -> None:
         self.surrogate._diagnostics()[self.column].warn_if_poor(self.name)
@@ -122,17 +125,17 @@ class Surface:
     @property
     def x(self) -> FloatArray:
         """The training points."""
-        return self.surrogate._state.data.x
+        return self.logarithms.inverse(self.surrogate._state.data.x)
 
     def pick(self, values: FloatArray) -> FloatArray:
         """This output's column of an array that is shaped like y."""
         return values.reshape(len(values), -1)[:, self.column]
 
     def mean(self, x: FloatArray) -> FloatArray:
-        return self._fit.mean(x)
+        return self._fit.mean(self.logarithms(x))
 
     def predict(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return self._fit.smooth_mean(x), self._fit.std(x)
+        return self._fit.smooth_mean(t := self.logarithms(x)), self._fit.std(t)
 
     def held_out(self) -> tuple[FloatArray, FloatArray]:
         """The leave-one-out prediction and deviation for each training row."""
@@ -144,8 +147,18 @@ class Surface:
         return self.surrogate._state.fits[self.column]
 
     def along(self, index: int, count: int) -> FloatArray:
-        """Evenly spaced values of one input, or all that it takes."""
-        return self.discrete.get(index, np.linspace(self.bounds[index, 0], self.bounds[index, 1], count))
+        """All the values that one input takes, or else `spaced` ones."""
+        return self.discrete.get(index, self.spaced(index, count))
+
+    def spaced(self, index: int, count: int) -> FloatArray:
+        """Values of one input that are evenly spaced on its axis."""
+        lower, upper = self.bounds[index]
+        return np.geomspace(lower, upper, count) if index in self.drawn.floors else np.linspace(lower, upper, count)
+
+    @property
+    def extent(self) -> FloatArray:
+        """The bounds as they are drawn."""
+        return self.drawn(self.bounds.T).T
 
     def point(self, at: Point | None) -> FloatArray:
         """The point (d,) that a cut passes through: by default the best design, or else the middle of the box.
@@ -179,10 +192,11 @@ class Surface:
 
     @cached_property
     def influential(self) -> IntArray:
-        """The inputs that vary, the most influential first, by the mean square of the slope over each range."""
-        x = in_box(np.random.default_rng(0).random((64, len(self.bounds))), self.bounds, self.discrete)
-        slopes = self._fit.mean_gradient(x)
-        effect = np.square(slopes * np.diff(self.bounds)[:, 0]).mean(axis=0)
+        """The inputs that vary, the most influential first, by the mean square of the slope over each axis."""
+        unit = np.random.default_rng(0).random((64, len(self.bounds)))
+        x = self.drawn.inverse(in_box(unit, self.extent, self.discrete))
+        slopes = self._fit.mean_gradient(self.logarithms(x)) / self.logarithms.stretch(x) * self.drawn.stretch(x)
+        effect = np.square(slopes * np.diff(self.extent)[:, 0]).mean(axis=0)
         for k in self.labels:  # a uniform number has the variance slope² range² / 12
             means = [self.mean(np.where(np.arange(x.shape[1]) == k, code, x)) for code in self.along(k, 0)]
             effect[k] = 12 * np.var(means, axis=0).mean()
@@ -194,8 +208,7 @@ class Surface:
         history = self.history
         if history is None:
             return []
-        slack, (lower, upper) = history.constraint_allowances, history.constraint_bounds.T
         for k in (chosen := binding(history)[:MOST_CONSTRAINTS]):
             if k not in self.models:
-                self.models[k] = model_of(history, len(history.objective_names) + k)
-        return [Constraint(self.models[k], lower[k], upper[k], slack[k]) for k in chosen]
+                self.models[k] = Constraint.of(history, k)
+        return [self.models[k] for k in chosen]

@@ -11,7 +11,7 @@ from omkrig.ego.acquisition.criteria.probability import log_probability_between
 from omkrig.ego.steps.choices import criterion_of
 from omkrig.studies.analysis.sources import Source
 from omkrig.studies.analysis.surface import Point, Surface
-from omkrig.studies.plots.cuts import chosen_inputs, input_label
+from omkrig.studies.plots.cuts import chosen_inputs, input_label, scale_axis
 from omkrig.studies.plots.drawing import PREDICTED_INFEASIBLE, best_label, canvas, label, legend, tidy
 from omkrig.studies.plots.styles import BEST, CONSTRAINT_COLOURS, EXCLUDED, FAILED, FEASIBLE, INFEASIBLE
 
@@ -74,7 +74,7 @@ def plot_contours(
         raise ValueError("Contours need two different inputs that vary. For one input, use plot_slices.")
     if surface.history is not None and len(surface.history.objective_names) > 1:
         infill = None  # a gain in one objective is not what such a run looks for
-    mesh = np.meshgrid(*(np.linspace(lower, upper, _GRID) for lower, upper in surface.bounds[pair]))
+    mesh = np.meshgrid(*(surface.spaced(k, _GRID) for k in pair))
     x = np.tile(point, (_GRID**2, 1))
     x[:, pair] = np.column_stack([each.ravel() for each in mesh])
     for k in surface.steps.keys() & pair:  # nothing is promised between the values that can be set
@@ -90,25 +90,32 @@ def plot_contours(
     if infill is not None:
         figure.supxlabel(_NO_GAIN if criterion is None else _GAIN, fontsize="medium")
     panels = figure.subplots(1, len(fields), sharex=True, sharey=True)
-    limits = surface.bounds[pair] + np.diff(surface.bounds[pair]) * [-0.02, 0.02]  # or points on a bound are cut off
     for axes, (title, values, colours) in zip(panels, fields, strict=True):
         filled = axes.contourf(*mesh, values.reshape(_GRID, _GRID), levels=12, cmap=colours)
         bar = figure.colorbar(filled, ax=axes, location="top", label=title, pad=0.02, shrink=0.88)
         bar.ax.locator_params(nbins=4)
         tidy(axes, input_label(surface, pair[0]), input_label(surface, pair[1]) if axes is panels[0] else "")
-        axes.locator_params(axis="x", nbins=4, integer=pair[0] in surface.whole)
-        axes.locator_params(axis="y", integer=pair[1] in surface.whole)
         _draw_samples(axes, surface, pair)
-        axes.set(xlim=limits[0], ylim=limits[1])
+    _frame(panels, surface, pair)
     _draw_constraints(panels[0], surface, mesh, x, margin)
     legend(figure, panels[0])
     return figure
 
 
+def _frame(panels: Any, surface: Surface, pair: list[int]) -> None:
+    """The axes reach a little beyond the bounds, or points on those would be cut off."""
+    for side, k, ticks in zip("xy", pair, (4, 5), strict=True):
+        margins = np.ptp(surface.extent[k]) * np.array([-0.02, 0.02])
+        limits = surface.bounds[k] * np.exp(margins) if k in surface.drawn.floors else surface.bounds[k] + margins
+        for axes in panels:
+            scale_axis(axes, side, surface, k, ticks)
+            axes.set(**{f"{side}lim": limits})
+
+
 def _draw_constraints(axes: Any, surface: Surface, mesh: Any, x: FloatArray, margin: FloatArray) -> None:
     """A line where each equality is met, and hatching where an inequality is not."""
     for each, colour in zip(surface.constraints, CONSTRAINT_COLOURS, strict=False):
-        if each.lower == each.upper and np.ptp(np.sign(gap := each.fit.mean(x) - each.lower)):
+        if each.lower == each.upper and np.ptp(np.sign(gap := each.model.mean(x) - each.lower)):
             axes.contour(*mesh, gap.reshape(_GRID, _GRID), levels=[0], colors=colour, linewidths=1.5)
             axes.plot([], [], color=colour, linewidth=1.5, label=f"meets {label(each.name)}")
     if margin.min() < 0:
@@ -125,7 +132,7 @@ def _feasibility(surface: Surface, x: FloatArray) -> tuple[FloatArray, FloatArra
         if each.lower < each.upper:
             margin = np.minimum(margin, each.margin(x))
             lower, upper = np.array([[each.lower], [each.upper]])
-            log_chance += log_probability_between(each.fit.mean(x), each.fit.std(x), lower, upper)[0]
+            log_chance += log_probability_between(each.model.mean(x), each.model.std(x), lower, upper)[0]
     return margin, log_chance
 
 

@@ -10,7 +10,7 @@ from omkrig._types import BoolArray, FloatArray
 from omkrig.core.calibration import Z95
 from omkrig.studies.analysis.sources import Source
 from omkrig.studies.analysis.surface import Point, Surface
-from omkrig.studies.plots.cuts import chosen_inputs, input_label
+from omkrig.studies.plots.cuts import chosen_inputs, input_label, scale_axis
 from omkrig.studies.plots.drawing import INTERVAL, PREDICTED_INFEASIBLE, best_label, canvas, label, legend, tidy
 from omkrig.studies.plots.styles import BEST, BLUE, CONSTRAINT_COLOURS, EXCLUDED, FEASIBLE
 from omkrig.surrogates.categories import spelled
@@ -76,7 +76,7 @@ def plot_slices(
             names = [label(spelled(each)) for each in surface.labels[k]]
             axes.set_xticks(line[:, k], names, rotation=90 * (sum(map(len, names)) + len(names) > 22))
         else:
-            axes.locator_params(axis="x", nbins=3, integer=k in surface.whole)
+            scale_axis(axes, "x", surface, k, 3)
     for axes in panels[len(chosen) :]:
         axes.remove()
     legend(figure, *panels[: len(chosen)])
@@ -106,7 +106,7 @@ def _mark_violations(axes: Any, surface: Surface, line: FloatArray, along: int) 
         edges[[0, -1]] += np.multiply([-0.5, 0.5], along in surface.labels)
         x, violated = np.repeat(edges, 2)[1:-1], np.repeat(np.array(margins) < 0, 2, axis=1)
     else:
-        x = np.linspace(places[0], places[-1], 10 * len(line))
+        x = surface.spaced(along, 10 * len(line))
         violated = np.array([np.interp(x, places, margin) < 0 for margin in margins])
     upright = {"transform": axes.get_xaxis_transform(), "clip_on": False}
     axes.fill_between(x, 0, 1, violated.any(axis=0), **EXCLUDED, **upright, zorder=0, label=PREDICTED_INFEASIBLE)
@@ -121,7 +121,7 @@ def slices_grid(count: int) -> tuple[int, int]:
 
 
 def _on_the_cut(surface: Surface, point: FloatArray, along: int) -> BoolArray:
-    x, (lower, upper) = surface.x, surface.bounds[along]
-    close = np.abs(x - point) <= _ON_THE_CUT * np.diff(surface.bounds)[:, 0] + 1e-12 * np.abs(point)
-    close[:, along] = (lower <= x[:, along]) & (x[:, along] <= upper)
+    x, point, widths = surface.drawn(surface.x), surface.drawn(point), np.diff(surface.extent)[:, 0]
+    close = np.abs(x - point) <= _ON_THE_CUT * widths + 1e-12 * np.abs(point)
+    close[:, along] = np.abs(x[:, along] - surface.extent[along].mean()) <= (0.5 + 1e-9) * widths[along]
     return np.asarray(close.all(axis=1))

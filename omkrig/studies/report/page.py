@@ -8,6 +8,7 @@ from pathlib import Path
 from omkrig import __version__
 from omkrig._extras import require
 from omkrig._files import refuse_records, replace_file
+from omkrig._text import abridged
 from omkrig.ego.record.history import History
 from omkrig.studies.analysis.accuracy import Accuracy
 from omkrig.studies.analysis.run_models import helpful_levels
@@ -89,7 +90,9 @@ def _scope(surface: Surface, history: History) -> Html:
     share = f"all {results}" if used == results else f"{used} well spread of the {results}"
     levels = " and ".join(str(1 + history.cheaper.index(level)) for level in helpful_levels(history))
     cheap = f" and to the runs at level {levels}" * bool(levels)
-    return note(f"Fitted for this page to {share} results{cheap}, over the whole design space.")
+    names = abridged([history.names[k] for k in surface.logarithms.floors], 12)
+    bent = f" It takes the natural logarithm of {names}." * bool(names)
+    return note(f"Fitted for this page to {share} results{cheap}, over the whole design space.{bent}")
 
 
 def _of_model(surrogate: Surrogate) -> Iterator[Html]:
