@@ -26,14 +26,15 @@ class Constraint(NamedTuple):
 
     @classmethod
     def of(cls, history: History, k: int) -> Self:
-        """A stress that spans decades is modelled by its logarithm, or its errors would swamp its limit."""
+        """A stress that spans decades may be modelled by its logarithm, so that its errors do not swamp its limit."""
         limits = history.constraint_bounds[k]
         given = limits[np.isfinite(limits)]
         values = [level.constraints[level._sound, k] for level in (history, *history.cheaper)]
         sizes = np.concatenate([*values, given]) - ratio_origins(limits[None])
         least, most = np.sort(sizes * np.sign(sizes[-1]))[[0, -1]]
         warp = Warp(given[-1:], 1 / sizes[-1:]) if 0 < DECADES * least <= most and not history.noisy else AS_IT_IS
-        model, (lower, upper) = model_of(history, len(history.objective_names) + k, warp), warp(limits)
+        model = model_of(history, len(history.objective_names) + k, warp)
+        lower, upper = model.warp(limits)
         return cls(model, lower, upper, history.constraint_allowances[k])
 
     @property

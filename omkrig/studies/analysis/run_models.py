@@ -1,5 +1,6 @@
 """Surrogates of a run's responses, fitted for its plots."""
 
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ class RunModel(NamedTuple):
 
     surrogate: Surrogate
     logarithms: Logarithms  # which the surrogate takes in place of those inputs
+    warp: Warp  # of the response, which it predicts in place of that
 
     def mean(self, x: FloatArray) -> FloatArray:
         return self.surrogate._state.fits[0].mean(self.logarithms(x))
@@ -49,17 +51,22 @@ def label_texts(kind: Choice) -> tuple[str, ...]:
 def model_of(history: History, column: int, warp: Warp = AS_IT_IS) -> RunModel:
     """A surrogate of an objective or a constraint, over the results of the model and of the levels that agree with it.
 
-    An unordered `Choice` is a categorical input, with its `label_texts`. An ordered one is a number. Inputs that
-    span decades enter by their logarithms, if that predicts better.
+    An unordered `Choice` is a categorical input, with its `label_texts`. An ordered one is a number. It takes the
+    logarithms of the inputs that span decades, and the `warp` of the response, where they predict better.
     """
     if (distinct := _distinct(history)) < 2:
         raise ValueError(f"A surrogate needs results at 2 or more points, and there are {distinct} so far.")
-    best = _trained(history, column, warp, Logarithms())
-    if (wide := Logarithms.of(history)).floors:
-        best = min(
-            best, _trained(history, column, warp, wide), key=lambda each: np.linalg.norm(each.surrogate.loo().residuals)
-        )
+    wide = Logarithms.of(history)
+    forms = product([AS_IT_IS, warp][: 1 + warp.bend.any()], [Logarithms(), wide][: 1 + bool(wide.floors)])
+    models = [_trained(history, column, *form) for form in forms]
+    best = min(models, key=lambda model: _error(model, warp)) if len(models) > 1 else models[0]
     return best if _unordered(history) else best._replace(surrogate=uncrowded(best.surrogate))
+
+
+def _error(model: RunModel, warp: Warp) -> float:
+    """By leave-one-out. With a warp, errors count relative to the value, where that is far from its centre."""
+    y = model.warp.inverse(np.array([model.surrogate.training_y, model.surrogate._held_out(0)[0]]))
+    return float(np.linalg.norm(np.diff(np.arcsinh(warp.bend * (y - warp.centre)) if warp.bend.any() else y, axis=0)))
 
 
 def _trained(history: History, column: int, warp: Warp, logarithms: Logarithms) -> RunModel:
@@ -75,7 +82,7 @@ def _trained(history: History, column: int, warp: Warp, logarithms: Logarithms) 
         output_names=[response_names(history)[column]],
         output_units=[(*history.units_of_objectives, *history.constraint_units)[column]],
     )
-    return RunModel(surrogate, logarithms)
+    return RunModel(surrogate, logarithms, warp)
 
 
 def helpful_levels(history: History) -> list[History]:

@@ -54,7 +54,7 @@ class Surface:
             if output is None and len(names) > 1:
                 raise ValueError(f"The run has several objectives. Choose one of {list(names)} as output.")
             column = index_of(output or 0, response_names(found), "output")
-            model, logarithms = model_of(found, column)
+            model, logarithms, _ = model_of(found, column)
             box, history = model_box(model, bounds, found.bounds), found if column < len(names) else None
             return cls(model, 0, box, history, column, found._kinds, logarithms, Logarithms.of(found, box))
         if output is None and len(found.output_names) > 1:
@@ -67,8 +67,8 @@ class Surface:
         first = cls.of(found, 0, bounds)
         if isinstance(found, Surrogate):
             return [replace(first, column=k) for k in range(len(found.output_names))]
-        others = range(1, len(found.objective_names))
-        return [first, *(replace(first, **model_of(found, k)._asdict(), response=k) for k in others)]
+        others = (cls.of(found, k, bounds) for k in range(1, len(found.objective_names)))
+        return [first, *(replace(each, models=first.models) for each in others)]
 
     def warn_if_poor(self) -> None:
         self.surrogate._diagnostics()[self.column].warn_if_poor(self.name)
