@@ -178,3 +178,17 @@ def test_the_default_budget_and_design_suit_noise_and_the_summary_says_what_is_e
     result = minimize(bowl, LINE, replication=Replication(min_runs=60))
     assert (result.nfev, result.history.steps.count("initial")) == (240, 10)
     assert f"expected f = {result.fun:.7g}, standard error" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("logarithmic", [True, False])
+def test_a_variable_that_spans_decades_is_judged_on_the_scale_that_suits_the_response(rng, logarithmic):
+    def truth(x):
+        return (np.log10(x) + 2.5) ** 2 / 2 if logarithmic else np.square(x / 20 - 2)
+
+    x = np.repeat(np.geomspace(1e-4, 1e2, 25) if logarithmic else np.linspace(1e-4, 1e2, 25), 4)
+    ego = EGO([(1e-4, 1e2)], replication=Replication())
+    ego.tell(x, truth(x) + 0.2 * rng.normal(size=len(x)))
+    result = ego.result()
+    assert truth(result.x[0]) < 0.05
+    assert result.interval[0] < truth(result.x[0]) < result.interval[1] < result.interval[0] + 0.3
+    np.testing.assert_array_equal(result.surrogate.training_x[:, 0], x)

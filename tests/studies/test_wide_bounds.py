@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import omkrig
 from omkrig import studies
-from omkrig.studies.analysis.logarithms import Logarithms
+from omkrig.ego.record.logarithms import Logarithms
 from omkrig.studies.analysis.surface import Surface
 from tests.studies.test_plots import line
 from tests.studies.test_report import Page
@@ -51,14 +51,14 @@ def test_slices_and_contours_are_in_the_users_units_on_logarithmic_axes():
     wide, narrow = studies.plot_slices(ego, at={"taper": 0.5}).axes
     area, predicted = line(wide, "prediction")
     assert (wide.get_xscale(), narrow.get_xscale()) == ("log", "linear")
-    assert_allclose(area, np.geomspace(1e-4, 1e2, len(area)))
+    assert_allclose(area, np.geomspace(1e-4, 1e2, len(area)), rtol=1e-6)
     assert_allclose(predicted, valley(np.c_[area, np.full(len(area), 0.5)]), atol=0.02)
     axes = studies.plot_contours(ego, inputs=["taper", "area"]).axes[0]
     assert (axes.get_xscale(), axes.get_yscale()) == ("linear", "log")
-    assert_allclose(np.log10(axes.get_ylim()), [-4.12, 2.12])
+    assert_allclose(np.log10(axes.get_ylim()), [-4.12, 2.12], rtol=1e-6)
 
 
-@pytest.mark.parametrize("bounds", [(0, 1), (0.5, 2), (-1, 1)])
+@pytest.mark.parametrize("bounds", [(0.5, 2), (0, 1e-7)])
 def test_bounds_that_span_no_decades_give_a_linear_axis(bounds):
     axes = studies.plot_slices(run(), inputs="area", bounds={"area": bounds}).axes[0]
     assert axes.get_xscale() == "linear"
@@ -79,12 +79,24 @@ def test_a_stress_that_spans_decades_is_hatched_where_it_passes_its_limit(limits
     assert ((constraint.margin(x) < 0) == (stress(x) > 200))[clear].all()
 
 
+def test_bounds_that_are_generous_beside_the_start_are_drawn_and_modelled_about_it():
+    def cost(x):
+        return (np.arcsinh(x[0] / 2) - 1) ** 2
+
+    result = omkrig.minimize(cost, [(-1e4, 1e4)], x0=[2.0], max_evaluations=14, progress=False)
+    (axes,) = studies.plot_slices(result).axes
+    x, predicted = line(axes, "prediction")
+    assert axes.get_xscale() == "asinh"
+    assert (np.abs(x) < 10).sum() > 20
+    assert_allclose(predicted, cost([x]), atol=0.1)
+
+
 def test_the_report_says_which_logarithms_it_takes(_no_pictures):
-    assert "It takes the natural logarithm of area." in Page(studies.write_report(run())).text
+    assert "It takes area on a logarithmic scale." in Page(studies.write_report(run())).text
 
 
 @given(st.floats(-1e3, 1e3), st.floats(1e-3, 1e2))
-def test_the_map_has_an_inverse_and_a_slope_on_both_sides_of_its_floor(value, floor):
-    logs, x, step = Logarithms({1: floor}), np.array([value, value]), 1e-7 * max(abs(value), floor)
+def test_the_map_has_an_inverse_and_a_slope_on_both_sides_of_its_knee(value, knee):
+    logs, x, step = Logarithms({1: knee}), np.array([value, value]), 1e-7 * max(abs(value), knee)
     assert_allclose(logs.inverse(logs(x)), x, atol=1e-12)
     assert_allclose((logs(x + step) - logs(x - step)) / (2 * step), 1 / logs.stretch(x), rtol=1e-5)

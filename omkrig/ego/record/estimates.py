@@ -10,6 +10,7 @@ import numpy as np
 from omkrig._types import FloatArray, IntArray
 from omkrig.core.noise import NoiseModel, Replicates, pooled_variance
 from omkrig.core.sample import find_sites, first_rows
+from omkrig.ego.record.logarithms import Logarithms
 from omkrig.surrogates.stochastic import StochasticKriging
 
 _KERNELS = ("gaussian", "matern32")  # the smoothest, and one that can follow a kink
@@ -20,7 +21,7 @@ class Estimates(NamedTuple):
 
     values: FloatArray
     errors: FloatArray
-    model: StochasticKriging | None = None  # of the first response, if it took one
+    model: StochasticKriging | None = None  # of the first response, if it took one in the user's units
 
 
 def with_deviation(x: FloatArray, y: FloatArray, weight: float) -> FloatArray:
@@ -64,25 +65,33 @@ def _nearest_first(x: FloatArray, centre: int) -> IntArray:
 
 
 def estimates_of(
-    x: FloatArray, responses: FloatArray, choose: Callable[[Estimates], int | None], labels: dict[str, Any]
+    x: FloatArray,
+    responses: FloatArray,
+    choose: Callable[[Estimates], int | None],
+    labels: dict[str, Any],
+    logarithms: Logarithms,
 ) -> Estimates:
     """By stochastic kriging of each column of `responses` (n, k). The rows of failed runs are NaN, and stay so.
 
     `choose` picks the best row by some estimates. A second fit then takes special care around that point, and
     its errors are widened by what the nearest points alone say against it.
-    `labels` are the names and units for the model's `train`.
+    `labels` are the names and units for the model's `train`. Each response takes the `logarithms` if that is likelier.
     """
     good = ~np.isnan(responses[:, 0])
     sites = np.zeros(len(x), dtype=np.int64)
     if not good.any():
         return Estimates(responses, responses.copy())
     sites[good] = find_sites(x[good])
-    columns = [_Response(x[good], y, sites[good], labels) for y in responses[good].T]
+    views = [x[good], logarithms(x[good])][: 1 + bool(logarithms.knees)]
+    columns = [
+        max((_Response(view, y, sites[good], labels) for view in views), key=lambda each: _likelihood(each.model))
+        for y in responses[good].T
+    ]
 
     def by(models: list[StochasticKriging | None]) -> Estimates:
         found = np.stack([column.estimate(model) for column, model in zip(columns, models, strict=True)], axis=-1)
         values, errors = np.where(good[:, None], found[:, sites], np.nan)
-        return Estimates(values, errors, models[0])
+        return Estimates(values, errors, models[0] if columns[0].x is views[0] else None)
 
     first = by([column.model for column in columns])
     if (best := choose(first)) is None:
@@ -93,6 +102,10 @@ def estimates_of(
     doubts = [column.doubt(sites[best], value) for column, value in zip(columns, second.values[best], strict=True)]
     # All the errors of a response grow by the same amount, which leaves the best point the best.
     return second._replace(errors=second.errors + (np.hypot(second.errors[best], doubts) - second.errors[best]))
+
+
+def _likelihood(model: StochasticKriging | None) -> float:
+    return 0.0 if model is None else model._state.fits[0].model.log_likelihood
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +147,7 @@ class _Response:
         if pooled > 0 and np.ptp(noise) > 0:
             noise[rivals] = pooled
         models = [self._trained(kernel, noise[self.sites]) for kernel in _KERNELS]
-        return max(models, key=lambda model: model._state.fits[0].model.log_likelihood)
+        return max(models, key=_likelihood)
 
     def doubt(self, centre: int, estimate: float) -> float:
         """How far a model of only the nearest points is from an `estimate` at the `centre`.

@@ -13,8 +13,9 @@ from omkrig.ego.problem.goal import Goal, excess
 from omkrig.ego.problem.pareto import hypervolumes, inferred_reference
 from omkrig.ego.problem.variables import Choice, Discrete, is_numeric
 from omkrig.ego.record.estimates import Estimates, estimates_of, with_deviation, with_equalities_met
+from omkrig.ego.record.logarithms import Logarithms
 from omkrig.ego.record.penalties import penalties
-from omkrig.ego.record.runs import EARLIER
+from omkrig.ego.record.runs import EARLIER, START
 
 _PENALTY = 1e20  # under noise, a smaller outlier may be a rare loss, which belongs in the expectation
 
@@ -287,6 +288,12 @@ class History:
     def _x(self) -> FloatArray:
         return self.x if self._codes is None else self._codes
 
+    @cached_property
+    def _logarithms(self) -> Logarithms:
+        start = self._x[self.steps.index(START)] if START in self.steps else None
+        given = np.where(self._unbounded, [-np.inf, np.inf], self.bounds)
+        return Logarithms.of(given, start, self._kinds).within(self.bounds)
+
     @property
     def _plain_x(self) -> NDArray[Any]:
         """The designs with text in the place of other objects."""
@@ -326,7 +333,7 @@ class History:
     def _responses(self) -> FloatArray:
         """For each run (n, k + m), the values whose expectations are optimized and constrained."""
         values, good = np.column_stack([self.objectives, self.constraints]), self._sound
-        values[good, 0] = with_deviation(self._x[good], values[good, 0], self._sign * self.std_weight)
+        values[good, 0] = with_deviation(self._logarithms(self._x[good]), values[good, 0], self._sign * self.std_weight)
         return values
 
     @cached_property
@@ -335,7 +342,7 @@ class History:
         found = Estimates(values, np.where(np.isnan(values), np.nan, 0.0))
         if self.noisy:
             sound = np.where(self._penalized[:, None], np.nan, values)
-            found = estimates_of(self._x, sound, self._best_by, self._labels)
+            found = estimates_of(self._x, sound, self._best_by, self._labels, self._logarithms)
             for point in np.unique(self._x[self._penalized], axis=0):
                 rows = self._penalized & (self._x == point).all(axis=1)
                 found.values[rows], found.errors[rows] = (values[rows] / rows.sum()).sum(axis=0), np.nan

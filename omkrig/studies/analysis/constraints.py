@@ -8,8 +8,8 @@ from omkrig._types import FloatArray
 from omkrig.ego.models.warp import Warp, ratio_origins
 from omkrig.ego.problem.goal import excess
 from omkrig.ego.record.history import History
+from omkrig.ego.record.logarithms import DECADES
 from omkrig.ego.record.margins import margins
-from omkrig.studies.analysis.logarithms import DECADES
 from omkrig.studies.analysis.run_models import AS_IT_IS, RunModel, model_of
 
 MOST_CONSTRAINTS = 6  # that are modelled

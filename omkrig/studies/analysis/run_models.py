@@ -13,7 +13,7 @@ from omkrig.ego.problem.variables import Choice
 from omkrig.ego.record.agreement import agreement
 from omkrig.ego.record.crowds import uncrowded
 from omkrig.ego.record.history import History
-from omkrig.studies.analysis.logarithms import Logarithms
+from omkrig.ego.record.logarithms import Logarithms
 from omkrig.surrogates.base import Surrogate
 from omkrig.surrogates.categories import spelled
 from omkrig.surrogates.data import LevelData
@@ -56,8 +56,8 @@ def model_of(history: History, column: int, warp: Warp = AS_IT_IS) -> RunModel:
     """
     if (distinct := _distinct(history)) < 2:
         raise ValueError(f"A surrogate needs results at 2 or more points, and there are {distinct} so far.")
-    wide = Logarithms.of(history)
-    forms = product([AS_IT_IS, warp][: 1 + warp.bend.any()], [Logarithms(), wide][: 1 + bool(wide.floors)])
+    wide = history._logarithms
+    forms = product([AS_IT_IS, warp][: 1 + warp.bend.any()], [Logarithms(), wide][: 1 + bool(wide.knees)])
     models = [_trained(history, column, *form) for form in forms]
     best = min(models, key=lambda model: _error(model, warp)) if len(models) > 1 else models[0]
     return best if _unordered(history) else best._replace(surrogate=uncrowded(best.surrogate))
@@ -127,7 +127,7 @@ def _modelled_rows(history: History) -> IntArray:
     rows = np.flatnonzero(history._sound)
     if _distinct(history) <= MOST_RUNS:
         return rows
-    wide = Logarithms.of(history)
+    wide = history._logarithms
     width = np.ptp(wide(history.bounds.T), axis=0)
     unit = wide(history._x) / np.where(width > 0, width, 1.0)
     best, points = unit[[rows[0] if history.best is None else history.best]], unit[rows]

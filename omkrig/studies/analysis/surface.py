@@ -12,9 +12,9 @@ from omkrig._types import FloatArray, IntArray
 from omkrig.core.fitted import Fitted
 from omkrig.ego.problem.variables import Choice, Discrete, Integer, is_numeric
 from omkrig.ego.record.history import History
+from omkrig.ego.record.logarithms import Logarithms
 from omkrig.studies.analysis.bounds import in_box, index_of, model_box
 from omkrig.studies.analysis.constraints import MOST_CONSTRAINTS, Constraint, binding
-from omkrig.studies.analysis.logarithms import Logarithms
 from omkrig.studies.analysis.run_models import label_texts, model_of, response_names
 from omkrig.studies.analysis.sources import Source, resolve
 from omkrig.surrogates.base import Surrogate
@@ -56,7 +56,7 @@ class Surface:
             column = index_of(output or 0, response_names(found), "output")
             model, logarithms, _ = model_of(found, column)
             box, history = model_box(model, bounds, found.bounds), found if column < len(names) else None
-            return cls(model, 0, box, history, column, found._kinds, logarithms, Logarithms.of(found, box))
+            return cls(model, 0, box, history, column, found._kinds, logarithms, found._logarithms.within(box))
         if output is None and len(found.output_names) > 1:
             raise ValueError(f"The surrogate has several outputs. Choose one of {list(found.output_names)} as output.")
         return cls(found, index_of(output or 0, found.output_names, "output"), model_box(found, bounds))
@@ -152,8 +152,8 @@ class Surface:
 
     def spaced(self, index: int, count: int) -> FloatArray:
         """Values of one input that are evenly spaced on its axis."""
-        lower, upper = self.bounds[index]
-        return np.geomspace(lower, upper, count) if index in self.drawn.floors else np.linspace(lower, upper, count)
+        lower, upper = self.extent.T
+        return self.drawn.inverse(np.linspace(lower, upper, count))[:, index].clip(*self.bounds[index])
 
     @property
     def extent(self) -> FloatArray:

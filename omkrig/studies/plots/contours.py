@@ -104,12 +104,11 @@ def plot_contours(
 
 def _frame(panels: Any, surface: Surface, pair: list[int]) -> None:
     """The axes reach a little beyond the bounds, or points on those would be cut off."""
+    limits = surface.drawn.inverse((surface.extent + np.diff(surface.extent) * [-0.02, 0.02]).T)
     for side, k, ticks in zip("xy", pair, (4, 5), strict=True):
-        margins = np.ptp(surface.extent[k]) * np.array([-0.02, 0.02])
-        limits = surface.bounds[k] * np.exp(margins) if k in surface.drawn.floors else surface.bounds[k] + margins
         for axes in panels:
             scale_axis(axes, side, surface, k, ticks)
-            axes.set(**{f"{side}lim": limits})
+            axes.set(**{f"{side}lim": limits[:, k]})
 
 
 def _draw_constraints(axes: Any, surface: Surface, mesh: Any, x: FloatArray, margin: FloatArray) -> None:

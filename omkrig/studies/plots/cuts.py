@@ -23,12 +23,21 @@ def chosen_inputs(surface: Surface, inputs: Sequence[int | str] | None, most: in
 
 def scale_axis(axes: Any, side: str, surface: Surface, index: int, ticks: int) -> None:
     """Make the "x" or the "y" axis that of an input. Call it after `tidy`."""
-    if index in surface.drawn.floors:
-        axes.set(**{f"{side}scale": "log"})
+    axis, rescale = getattr(axes, f"{side}axis"), getattr(axes, f"set_{side}scale")
+    (lower, upper), knee = surface.bounds[index], surface.drawn.knees.get(index)
+    if knee is None:
+        axes.locator_params(axis=side, nbins=ticks, integer=index in surface.whole)
+    elif lower > 10 * knee:
+        rescale("log")
         axes.locator_params(axis=side, numticks=ticks + 1)
         axes.tick_params(axis=side, which="minor", labelbottom=False, labelleft=False)
-    else:
-        axes.locator_params(axis=side, nbins=ticks, integer=index in surface.whole)
+    else:  # the scale's own ticks crowd about zero
+        rescale("asinh", linear_width=knee)
+        even = surface.spaced(index, 2 * ticks + 1)[1::2]
+        rounded = [float(f"{value:.0e}") * (abs(value) > 0.1 * knee) + 0.0 for value in even]
+        places = [each for each in rounded if lower <= each <= upper]
+        axis.set_ticks(places, [f"{each:g}" for each in places])
+        axis.set_ticks([], minor=True)
 
 
 def input_label(surface: Surface, index: int) -> str:

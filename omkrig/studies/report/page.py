@@ -90,8 +90,8 @@ def _scope(surface: Surface, history: History) -> Html:
     share = f"all {results}" if used == results else f"{used} well spread of the {results}"
     levels = " and ".join(str(1 + history.cheaper.index(level)) for level in helpful_levels(history))
     cheap = f" and to the runs at level {levels}" * bool(levels)
-    names = abridged([history.names[k] for k in surface.logarithms.floors], 12)
-    bent = f" It takes the natural logarithm of {names}." * bool(names)
+    names = abridged([history.names[k] for k in surface.logarithms.knees], 12)
+    bent = f" It takes {names} on a logarithmic scale." * bool(names)
     return note(f"Fitted for this page to {share} results{cheap}, over the whole design space.{bent}")
 
 
