@@ -91,8 +91,14 @@ def test_bounds_that_are_generous_beside_the_start_are_drawn_and_modelled_about_
     assert_allclose(predicted, cost([x]), atol=0.1)
 
 
+def test_a_lower_bound_that_only_stands_for_zero_leaves_the_axis_linear():
+    ego, x = omkrig.EGO([(1e-9, 1)]), np.linspace(1e-9, 1, 8)
+    ego.tell(x, np.sin(3 * x))
+    assert studies.plot_slices(ego).axes[0].get_xscale() == "linear"
+
+
 def test_the_report_says_which_logarithms_it_takes(_no_pictures):
-    assert "It takes area on a logarithmic scale." in Page(studies.write_report(run())).text
+    assert "It takes area on a logarithmic scale" in Page(studies.write_report(run())).text
 
 
 @given(st.floats(-1e3, 1e3), st.floats(1e-3, 1e2))

@@ -31,4 +31,5 @@ def resolution(asked: FloatArray, told: FloatArray) -> FloatArray:
     finest = np.where(gaps > 0, last_digit(told), np.inf).min(axis=0, initial=np.inf)
     # One that was set far off, or read back from a gauge, is no rounding.
     usual = np.array([np.median(column[column > 0]) if column.any() else 0.0 for column in gaps.T])
-    return np.where(np.isfinite(finest), np.clip(2 * usual, finest / 2, 25 * finest), 0.0)
+    # Nor does 0 for 0.002 show that only whole numbers can be set. Too low a guess costs a run, and is then corrected.
+    return np.minimum(np.clip(2 * usual, finest / 2, 25 * finest), 5 * gaps.max(axis=0, initial=0.0))

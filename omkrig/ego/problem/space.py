@@ -139,8 +139,11 @@ class Space:
         )
 
     def is_new(self, point: FloatArray, taken: FloatArray) -> bool:
-        hidden = self.resolution / self.axes.slope(self.axes.from_unit(point))
-        return bool((np.abs(taken - point) > np.maximum(hidden, SEPARATION)).any(axis=1).all())
+        return bool((np.abs(taken - point) > self.hidden(point)).any(axis=1).all())
+
+    def hidden(self, point: FloatArray) -> FloatArray:
+        """How far (d,) a point must move from there to be another one."""
+        return np.maximum(self.resolution / self.axes.slope(self.axes.from_unit(point)), SEPARATION)
 
     def constraints(self, points: FloatArray, *, gradients: bool = False) -> Terms:
         """The known constraints at points (p, d)."""

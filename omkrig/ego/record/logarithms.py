@@ -14,16 +14,14 @@ DECADES = 20.0  # the ratio of the greatest value to the least, from which a lin
 
 @dataclass(frozen=True, eq=False)
 class Logarithms:
-    """Maps points (..., d) to asinh(x / knee) in some variables. That is linear below the knee, as in `Axes`."""
+    """Maps points (..., d) to asinh(x / knee) in some variables. It is linear below the knee, logarithmic above."""
 
     knees: Mapping[int, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, bounds: FloatArray, start: FloatArray | None, discrete: Collection[int]) -> Self:
         """Of the positive variables, and those whose bounds are generous beside the start."""
-        free = np.array(
-            [k for k, (lower, upper) in enumerate(bounds) if lower < upper and k not in discrete], dtype=int
-        )
+        free = np.setdiff1d(np.flatnonzero(bounds[:, 0] < bounds[:, 1]), np.array(list(discrete), dtype=int))
         log, start = np.where(bounds[free, 0] > 0, 1.0, np.nan), None if start is None else start[free]
         knees = Axes.of(bounds[free], log, np.zeros(len(free)), start, np.empty((0, len(free))), 1.0).knee
         return cls({k: knee for k, knee in zip(free.tolist(), knees.tolist(), strict=True) if knee > 0})
@@ -32,6 +30,11 @@ class Logarithms:
         """Only those that span decades between these bounds (d, 2)."""
         spans = np.ptp(self(box.T), axis=0)
         return type(self)({k: knee for k, knee in self.knees.items() if spans[k] >= 0.99 * np.log(DECADES)})
+
+    def magnifying(self, point: FloatArray, box: FloatArray) -> Self:
+        """Only those that give the surroundings of a point more of an axis over the box than a linear scale does."""
+        wider = self.stretch(point) * np.ptp(self(box.T), axis=0) < np.ptp(box, axis=1)
+        return type(self)({k: knee for k, knee in self.within(box).knees.items() if wider[k]})
 
     def __call__(self, x: FloatArray) -> FloatArray:
         t = np.array(x, dtype=float)

@@ -57,7 +57,8 @@ class Result(OptimizeResult):
         The same with the runs at cheaper `fidelities`, each at its cost.
     history : History
     surrogate : Surrogate or None
-        A model of the raw objectives over all successful runs but penalties; None with fewer than two.
+        A model of the raw objectives over all successful runs but penalties; None with fewer than two. It takes the
+        variables as they are, so if one spans decades it can be poor, and differ from a noisy model's `fun`.
     """
 
     def __missing__(self, key: str) -> Surrogate | None:

@@ -109,6 +109,8 @@ class Descent:
             return False
         if self.rehearsal is not None and situation.awaits(self.rehearsal):
             return False
+        if self.verifying and situation.inherited:  # a spreadsheet's loop would ask for the same runs at every call
+            return False
         if self.verifying and ((planned := self._verify(situation)) or any(map(situation.awaits, self.recent))):
             return planned
         metric, self.verifying = np.eye(space.dimension), False
@@ -136,6 +138,8 @@ class Descent:
             )
             if self._step_in(situation, region, columns, known):
                 return True
+            if self.verifying:
+                return False
             self.radius /= 4
         if not self.over and not self.converged and self.gradients and near.sloped.any():
             self._drop_gradients()
@@ -189,8 +193,9 @@ class Descent:
         converged = (stationary and hope <= constants.converged * size) or (self.converged and self.settled)
         if converged and not (self.converged or sloped or situation.flat):
             converged = bool(not enough and gap <= constants.settled * size)  # only the best is worth runs to prove it
-            if converged and self._verify(situation):
-                return True
+            if converged and (situation.inherited or self._verify(situation)):
+                self.verifying = True
+                return not situation.inherited
         self.converged = converged
         if hope <= least and not forecast.repairs:
             resolved = PRECISION * region.changes[0] <= least  # or the solver may overlook a gain in so wide a region
@@ -222,7 +227,7 @@ class Descent:
         points = situation.observations.points
         known = np.vstack([points, situation.running])
         if planned := self._take(verify(situation, points[situation.rows[self.centre]], known, self.constants.nudge)):
-            self.verifying, self.settled = True, False
+            self.settled = False
         return planned
 
     def _leap(self, situation: Situation, least: float) -> bool:

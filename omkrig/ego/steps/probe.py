@@ -22,6 +22,7 @@ def verify(situation: Situation, centre: FloatArray, known: FloatArray, length: 
     """The same with steps of that `length`, or of one level. Far runs cannot tell a slope from a bend beyond it."""
     axes = situation.space.axes
     strides = np.maximum(length * axes.stride, axes.gaps * situation.movable / (_NEAR - 1))  # the next level is near
+    strides = np.maximum(strides, 2 * situation.space.hidden(centre))
     offsets = (known - centre) / strides
     # A run's slope errs in proportion to its distance, and by rounding if that is minute.
     weighted = offsets[:, situation.movable] / (np.square(offsets).sum(axis=1, keepdims=True) + 1e-6)

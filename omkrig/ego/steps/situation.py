@@ -22,7 +22,7 @@ from omkrig.ego.problem.goal import Goal
 from omkrig.ego.problem.space import Space
 from omkrig.ego.record.estimates import with_equalities_met
 from omkrig.ego.record.history import History
-from omkrig.ego.record.runs import LOCAL, Memory, Proposal
+from omkrig.ego.record.runs import EARLIER, LOCAL, TOLD, Memory, Proposal
 
 _MOST_BELIEVED = 8  # runs at a point that has no result yet
 _REHEARSALS = 0.3  # the most that cheap runs may cost between two costly ones, in the latter
@@ -158,6 +158,11 @@ class Situation:
     def steps(self) -> list[str]:
         """Where each of the `taken` points came from."""
         return [*self.history.steps, *(each.step for each in self._open)]
+
+    @property
+    def inherited(self) -> bool:
+        """Whether no result so far answers a plan of this job, as with a table of runs."""
+        return set(self.history.steps) <= {EARLIER, TOLD}
 
     @property
     def spread(self) -> int:

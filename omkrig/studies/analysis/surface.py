@@ -56,7 +56,8 @@ class Surface:
             column = index_of(output or 0, response_names(found), "output")
             model, logarithms, _ = model_of(found, column)
             box, history = model_box(model, bounds, found.bounds), found if column < len(names) else None
-            return cls(model, 0, box, history, column, found._kinds, logarithms, found._logarithms.within(box))
+            drawn = found._logarithms.magnifying(np.median(found._x, axis=0).clip(*box.T), box)
+            return cls(model, 0, box, history, column, found._kinds, logarithms, drawn)
         if output is None and len(found.output_names) > 1:
             raise ValueError(f"The surrogate has several outputs. Choose one of {list(found.output_names)} as output.")
         return cls(found, index_of(output or 0, found.output_names, "output"), model_box(found, bounds))

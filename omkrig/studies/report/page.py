@@ -91,7 +91,7 @@ def _scope(surface: Surface, history: History) -> Html:
     levels = " and ".join(str(1 + history.cheaper.index(level)) for level in helpful_levels(history))
     cheap = f" and to the runs at level {levels}" * bool(levels)
     names = abridged([history.names[k] for k in surface.logarithms.knees], 12)
-    bent = f" It takes {names} on a logarithmic scale." * bool(names)
+    bent = f" It takes {names} on a logarithmic scale, also in its length scales." * bool(names)
     return note(f"Fitted for this page to {share} results{cheap}, over the whole design space.{bent}")
 
 

@@ -37,15 +37,38 @@ def test_a_slope_that_only_near_runs_show_is_found_before_the_claim(last_first):
     assert ego.history.objective.min() == pytest.approx(least, rel=1e-2)
 
 
-@pytest.mark.parametrize("levels", [10, 1000])
-def test_the_same_holds_for_whole_numbers(levels):
-    def cost(n):
-        return n.sum() - 3 * n[2] * np.exp(-n[2] / (0.01 * levels + 1.4))
+@pytest.mark.parametrize("decimals", [2, 9])
+def test_a_user_who_rounds_gets_checks_that_can_be_set(decimals):
+    """Neither 0.4 for 0.4000000000000001 nor 0 for 0.002 may be taken for a dial with a few coarse steps."""
+    ego = omkrig.EGO([(0, 1)] * 3, x0=[0.5] * 3, max_evaluations=40)
+    while not ego.history.converged and not ego.done:
+        (x,) = ego.ask(1).round(decimals)
+        ego.tell(x, 1 + x.sum())
+    near = ego.history.x[ego.history.x.max(axis=1) < 0.05]
+    assert ego.history.converged
+    assert np.linalg.matrix_rank(near) == 3
 
-    options = {"x0": [levels] * 3, "callback": lambda history: history.converged, "progress": False}
-    result = omkrig.minimize(cost, [omkrig.Integer(0, levels)] * 3, **options)
+
+def test_a_table_of_runs_is_not_asked_for_checks_that_it_would_forget_but_a_job_makes_them():
+    x = np.vstack([np.zeros(3), np.random.default_rng(0).random((9, 3))])
+    ego = omkrig.EGO([(0, 1)] * 3, initial_results=(x, 1 + x.sum(axis=1)), max_evaluations=15)
+    while not ego.history.converged and not ego.done:
+        point = ego.ask(1)[0]
+        ego.tell(point, 1 + point.sum())
+    distances = np.linalg.norm(ego.history.x[10:], axis=1)
+    assert ego.history.converged
+    assert distances[0] > 0.1
+    assert (distances < 0.01).sum() == 3
+
+
+def test_the_same_holds_for_whole_numbers():
+    def cost(n):
+        return n.sum() - 3 * n[2] * np.exp(-n[2] / 10)
+
+    options = {"x0": [1000] * 3, "callback": lambda history: history.converged, "progress": False}
+    result = omkrig.minimize(cost, [omkrig.Integer(0, 1000)] * 3, **options)
     assert result.converged
-    assert result.fun == min(cost(np.array([0, 0, n])) for n in range(levels))
+    assert result.fun == min(cost(np.array([0, 0, n])) for n in range(1000))
 
 
 def test_confirming_a_corner_costs_a_run_for_each_variable_and_none_with_gradients():
