@@ -333,7 +333,8 @@ class History:
     def _responses(self) -> FloatArray:
         """For each run (n, k + m), the values whose expectations are optimized and constrained."""
         values, good = np.column_stack([self.objectives, self.constraints]), self._sound
-        values[good, 0] = with_deviation(self._logarithms(self._x[good]), values[good, 0], self._sign * self.std_weight)
+        if weight := self._sign * self.std_weight:
+            values[good, 0] = with_deviation(self._logarithms(self._x[good]), values[good, 0], weight)
         return values
 
     @cached_property

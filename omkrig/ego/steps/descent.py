@@ -109,11 +109,13 @@ class Descent:
             return False
         if self.rehearsal is not None and situation.awaits(self.rehearsal):
             return False
-        if self.verifying and situation.inherited:  # a spreadsheet's loop would ask for the same runs at every call
-            return False
-        if self.verifying and ((planned := self._verify(situation)) or any(map(situation.awaits, self.recent))):
-            return planned
-        metric, self.verifying = np.eye(space.dimension), False
+        if self.verifying:
+            if situation.inherited:  # a spreadsheet's loop would ask for the same runs at every call
+                return False
+            if (planned := self._verify(situation)) or any(map(situation.awaits, self.recent)):
+                return planned
+            self.verifying = False
+        metric = np.eye(space.dimension)
         metric[np.ix_(situation.movable, situation.movable)] = self._metric(situation)
         near = Neighbourhood(situation, row, metric, gradients=self.gradients)
         known, blind = (
@@ -155,7 +157,7 @@ class Descent:
         return self._take(survey(situation, centre, self._shape(situation) / 2))
 
     def _step_in(self, situation: Situation, region: TrustRegion, columns: IntArray, known: FloatArray) -> bool:
-        """Take a step in this region, or end the search, or neither if the region should be smaller."""
+        """Take a step in this region, or end the search, or wait to verify; or none if it should be smaller."""
         constants, seen, goal = self.constants, situation.observations, situation.goal
         centre, size = seen.y[situation.rows[self.centre]], self._size(situation) or float(region.changes[0])
         multipliers = np.array(self.multipliers or np.eye(1, len(centre))[0])

@@ -56,9 +56,9 @@ def model_of(history: History, column: int, warp: Warp = AS_IT_IS) -> RunModel:
     """
     if (distinct := _distinct(history)) < 2:
         raise ValueError(f"A surrogate needs results at 2 or more points, and there are {distinct} so far.")
-    wide = history._logarithms
+    wide, cheaper = history._logarithms, sorted(helpful_levels(history), key=lambda level: -level.run_cost)
     forms = product([AS_IT_IS, warp][: 1 + warp.bend.any()], [Logarithms(), wide][: 1 + bool(wide.knees)])
-    models = [_trained(history, column, *form) for form in forms]
+    models = [_trained(history, cheaper, column, *form) for form in forms]
     best = min(models, key=lambda model: _error(model, warp)) if len(models) > 1 else models[0]
     return best if _unordered(history) else best._replace(surrogate=uncrowded(best.surrogate))
 
@@ -69,8 +69,7 @@ def _error(model: RunModel, warp: Warp) -> float:
     return float(np.linalg.norm(np.diff(np.arcsinh(warp.bend * (y - warp.centre)) if warp.bend.any() else y, axis=0)))
 
 
-def _trained(history: History, column: int, warp: Warp, logarithms: Logarithms) -> RunModel:
-    cheaper = sorted(helpful_levels(history), key=lambda level: -level.run_cost)
+def _trained(history: History, cheaper: list[History], column: int, warp: Warp, logarithms: Logarithms) -> RunModel:
     levels = [_data(level, column, warp, logarithms) for level in (history, *cheaper)]
     surrogate = StochasticKriging() if not cheaper and _is_noisy(history, column) else surrogate_for(levels)
     train_on(
